@@ -1,0 +1,71 @@
+"""Versioned JSON files that carry their own checksum."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from storage.durable import write_file
+from storage.errors import StorageError
+
+
+def _seal(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+class Record(BaseModel):
+    """Plain data with known keys."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Document(Record):
+    """The whole of one file. On disk it also has the keys `format`, `version` and `sha256`."""
+
+    KIND: ClassVar[str]
+    VERSION: ClassVar[int] = 1
+
+    _intact: bool = PrivateAttr(default=True)
+
+    @property
+    def intact(self) -> bool:
+        """Whether the file that this was read from matched its checksum."""
+        return self._intact
+
+    def encode(self) -> bytes:
+        content = {"format": f"myokin-{self.KIND}", "version": self.VERSION, **self.model_dump(mode="json")}
+        text = json.dumps({**content, "sha256": _seal(content)}, indent=1, ensure_ascii=False)
+        return text.encode(errors="backslashreplace") + b"\n"
+
+    def save(self, path: Path) -> None:
+        write_file(path, self.encode())
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        what = f"a myokin {cls.KIND} file"
+        if not path.is_file():
+            raise StorageError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}. Expected {what}.")
+        try:
+            content = json.loads(path.read_bytes())
+        except (ValueError, RecursionError) as error:
+            cause = f"it is not whole JSON ({error})" if path.stat().st_size else "it is empty"
+            raise StorageError(f"{path} is damaged or not {what}: {cause}. Check the name, or use a copy.") from None
+        if not isinstance(content, dict) or content.get("format") != f"myokin-{cls.KIND}":
+            raise StorageError(f"{path} is not {what}. Check the name.")
+        intact = content.pop("sha256", None) == _seal(content)
+        del content["format"]
+        version = content.pop("version", None)
+        if version != cls.VERSION:
+            raise StorageError(
+                f"{path} has format version {version}, and this myokin reads up to {cls.VERSION}. Upgrade myokin."
+            )
+        try:
+            document = cls.model_validate(content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            key = ".".join(map(str, first["loc"]))
+            raise StorageError(f"{path} is damaged: {key}: {first['msg']}. Restore it from a copy.") from None
+        document._intact = intact
+        return document
