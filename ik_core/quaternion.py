@@ -7,7 +7,7 @@ Floats = NDArray[np.float64]
 
 
 def about(axis: ArrayLike, angle: ArrayLike) -> Floats:
-    """Rotations (..., 4) by `angle` (...) radians about one unit `axis` (3,)."""
+    """Rotations (..., 4) by `angle` (...) radians about unit axes (..., 3)."""
     half = 0.5 * np.asarray(angle, dtype=np.float64)[..., None]
     return np.concatenate([np.cos(half), np.sin(half) * np.asarray(axis, dtype=np.float64)], axis=-1)
 
