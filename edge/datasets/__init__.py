@@ -1,0 +1,1 @@
+"""What the commands that read labels, make datasets and run models need beyond `training_export`."""
