@@ -1,0 +1,5 @@
+nanobind_add_module(labeller_native NOMINSIZE native/module.cpp)
+set_target_properties(labeller_native PROPERTIES OUTPUT_NAME _native)
+target_compile_features(labeller_native PRIVATE cxx_std_17)
+target_compile_options(labeller_native PRIVATE -Wall -Wextra -Werror -Wno-psabi -fno-math-errno)
+install(TARGETS labeller_native LIBRARY DESTINATION labeller)

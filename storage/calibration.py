@@ -21,11 +21,8 @@ class CalibrationFile(Document):
 
     def save_new(self, path: Path) -> None:
         """Write to `path`. An earlier calibration there is replaced; any other file is not."""
-        if path.is_file() and path.stat().st_size:
-            try:
-                CalibrationFile.load(path)
-            except StorageError:
-                raise StorageError(f"{path} exists and is not a calibration. Choose another name.") from None
+        if path.is_file() and path.stat().st_size and not CalibrationFile.sniff(path):
+            raise StorageError(f"{path} exists and is not a calibration. Choose another name.")
         self.save(path)
 
     def keep_in(self, session: Path) -> str:

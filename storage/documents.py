@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from storage.durable import write_file
 from storage.errors import StorageError
 
+_SNIFF_BYTES = 1 << 20
+
 
 def _seal(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
@@ -19,6 +21,15 @@ class Record(BaseModel):
     """Plain data with known keys."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def entered(cls, fields: dict[str, Any]) -> Self:
+        """From what a user entered, naming the first field that is wrong."""
+        try:
+            return cls.model_validate(fields)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise StorageError(f"{first['loc'][0]} cannot be {first['input']!r}: {first['msg']}.") from None
 
 
 class Document(Record):
@@ -69,3 +80,11 @@ class Document(Record):
             raise StorageError(f"{path} is damaged: {key}: {first['msg']}. Restore it from a copy.") from None
         document._intact = intact
         return document
+
+    @classmethod
+    def sniff(cls, path: Path) -> Self | None:
+        """The document at `path`, or None if that is anything else."""
+        try:
+            return cls.load(path) if path.stat().st_size <= _SNIFF_BYTES else None
+        except (StorageError, OSError):
+            return None

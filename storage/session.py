@@ -61,6 +61,11 @@ class Session:
         ends = [end for stream in self.streams.values() for end in (stream.start, stream.end) if end is not None]
         return (min(ends), max(ends)) if ends else (0.0, 0.0)
 
+    @property
+    def revision(self) -> str:
+        """Changes whenever the session does: it can only gain amendments and label sets."""
+        return " ".join([self.id, str(len(self.amendments)), *self.label_sets])
+
     def stream(self, name: str) -> Stream:
         if name not in self.streams:
             raise StorageError(f"{self.path} has no stream {name!r}. It has: {', '.join(self.streams) or 'none'}.")

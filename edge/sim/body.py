@@ -20,6 +20,7 @@ GRAVITY = 9.81 * Y
 #: From between the hips, about which the trunk turns, to the top of the breastbone.
 _TRUNK = np.array([0.07, 0.48, 0.0])
 _HIP_HEIGHT = 0.9
+_CONJUGATE: Floats = np.array([1.0, -1.0, -1.0, -1.0])
 _RESTING_SHOULDER = model.positions(np.zeros(7)).shoulder
 
 
@@ -54,7 +55,7 @@ def place(subject: Subject, posture: Floats) -> Body:
 
 def inverse(quats: Floats) -> Floats:
     """The inverses of unit quaternions (..., 4)."""
-    return quats * np.array([1.0, -1.0, -1.0, -1.0])
+    return quats * _CONJUGATE
 
 
 class View:
@@ -68,7 +69,8 @@ class View:
 
     def mirrored(self, quats: Floats) -> Floats:
         """Rotations (..., 4) of a right arm as those of this arm."""
-        return quats * np.array([1.0, self.mirror[2], self.mirror[2], 1.0])
+        signs: Floats = np.array([1.0, self.mirror[2], self.mirror[2], 1.0])
+        return quats * signs
 
     def orientations(self, quats: Floats) -> Floats:
         return product(self._turn, self.mirrored(quats))

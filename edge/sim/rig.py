@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
-from typing import Literal, Self
+from typing import Self
 
 from edge.errors import UserError
 from edge.sim.subject import MUSCLES
@@ -41,7 +41,7 @@ class SimRig:
     imu_rate: float | Mapping[str, float] = 200.0  #: Hz, for all or by segment
     magnetometer: bool = True
     #: "standard": strapped on by hand, with the thorax sensor's +z forward. "random": any way round, anywhere.
-    mounting: Literal["standard", "random"] = "standard"
+    mounting: str = "standard"
     errors: SensorErrors = field(default_factory=SensorErrors)
     #: Each device's clock is fast or slow by up to this, or by exactly the value given for its stream.
     skew_ppm: float | Mapping[str, float] = 80.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from edge.errors import UserError
-from edge.sim.signals import generator
+from edge.sim.signals import Floats, generator
 from ik_core import model
 
 MUSCLES = (
@@ -66,7 +66,7 @@ class Subject:
         rng = generator("body", name)
         height = rng.uniform(0.9, 1.12)
         mass = 72 * height**2 * rng.uniform(0.8, 1.25)
-        drawn = {
+        drawn: dict[str, Any] = {
             "upper_arm_length": round(model.UPPER_ARM_LENGTH * height * rng.uniform(0.97, 1.03), 4),
             "forearm_length": round(model.FOREARM_LENGTH * height * rng.uniform(0.97, 1.03), 4),
             "mass": mass,
@@ -74,3 +74,8 @@ class Subject:
             "reaction": rng.uniform(0.22, 0.35),
         }
         return cls(name, **(drawn | changes))
+
+    def reach(self, angles: Floats) -> tuple[Floats, Floats]:
+        """From the shoulder to the elbow and to the wrist, each (n, 3) m in the model's axes, for `angles` (n, 7)."""
+        joints = model.positions(angles, self.upper_arm_length, self.forearm_length)
+        return joints.elbow - joints.shoulder, joints.wrist - joints.shoulder

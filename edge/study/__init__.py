@@ -1,0 +1,1 @@
+"""A whole study at a glance, and where a person's data lies."""

@@ -1,0 +1,68 @@
+// labeller._native: the work that is done for every sample.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/vector.h>
+
+#include "aligner.hpp"
+
+namespace nb = nanobind;
+using namespace myokin;
+
+namespace {
+
+constexpr size_t FIELDS = sizeof(Reading) / sizeof(double);
+template <int... Shape> using Input = nb::ndarray<const double, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+// An array of `Item` that takes over the memory of `values`.
+template <typename Item = double, typename T>
+nb::ndarray<nb::numpy, Item> give(std::vector<T> &values, std::initializer_list<size_t> shape) {
+    auto *kept = new std::vector<T>(std::move(values));
+    kept->reserve(1);
+    nb::capsule owner(kept, [](void *p) noexcept { delete static_cast<std::vector<T> *>(p); });
+    return {kept->data(), shape, owner};
+}
+
+void require(bool condition) {
+    if (!condition) throw std::invalid_argument("the arrays' shapes do not match");
+}
+
+void bind_aligner(nb::module_ &m) {
+    nb::class_<Aligner>(m, "Aligner")
+        .def(nb::init<double>())
+        .def("add",
+             [](Aligner &self, size_t segment, Columns columns, double rate, bool mirrored, double pace) {
+                 self.sensors.at(segment).emplace(columns, rate, mirrored, pace);
+             })
+        .def("screen",
+             [](Aligner &self, size_t segment, Input<-1> time, Input<-1, -1> values) {
+                 Sensor &sensor = self.sensors.at(segment).value();
+                 require(time.shape(0) == values.shape(0) && sensor.fits(values.shape(1)));
+                 Feed feed;
+                 for (size_t k = 0; k < time.shape(0); k++)
+                     sensor.screen(time.data()[k], values.data() + k * values.shape(1), feed);
+                 const size_t n = feed.gyr.size() / 3;
+                 return nb::make_tuple(give(feed.gyr, {n, 3}), give(feed.acc, {n, 3}), feed.restarts);
+             })
+        .def("settle",
+             [](Aligner &self, size_t segment, Input<-1, 4> orientations, Input<-1, 3> bias) {
+                 Sensor &sensor = self.sensors.at(segment).value();
+                 require(orientations.shape(0) == bias.shape(0));
+                 for (size_t k = 0; k < bias.shape(0); k++)
+                     sensor.settle(quat_at(orientations.data() + 4 * k), vec_at(bias.data() + 3 * k));
+             })
+        .def("promise_silence",
+             [](Aligner &self, size_t segment, double until) { self.sensors.at(segment).value().promise_silence(until); })
+        .def("newest", [](Aligner &self, size_t segment) { return self.sensors.at(segment).value().newest(); })
+        .def("pull", [](Aligner &self, bool last) {
+            std::vector<double> times;
+            std::vector<Frame> frames;
+            self.pull(last, times, frames);
+            const size_t n = times.size();
+            return nb::make_tuple(give(times, {n}), give(frames, {n, SEGMENTS, FIELDS}));
+        });
+}
+
+}  // namespace
+
+NB_MODULE(_native, m) { bind_aligner(m); }
