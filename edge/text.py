@@ -14,9 +14,14 @@ def show(lines: Iterable[str]) -> None:
         print(printable(line))
 
 
+def tell(notes: Iterable[str]) -> None:
+    """What is said beside a command's result, so that it stays out of a pipe."""
+    for note in notes:
+        print(printable(note), file=sys.stderr)
+
+
 def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
+    tell(f"Warning: {warning}" for warning in warnings)
 
 
 def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

@@ -65,7 +65,7 @@ class StreamWriter:
         stream.start = float(time[0]) if stream.start is None else stream.start
         stream.end = float(time[-1])
         keys = {"time": time.astype(np.float64)} | ({} if counter is None else {"counter": counter.astype(np.int64)})
-        self._parts.append(sample_table(stream, keys, values.copy()))
+        self._parts.append(sample_table(stream, keys, values.astype(stream.dtype, order="F")))
 
 
 class LabelWriter:

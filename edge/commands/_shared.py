@@ -1,0 +1,16 @@
+"""Options that several commands have."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+SessionPath = Annotated[Path, Argument(metavar="SESSION", help="A session's folder.")]
+RigName = Annotated[str, Argument(metavar="RIG", help="A rig file, a session to replay, or sim.")]
+Subject = Annotated[str | None, Option(help="The participant's coded id.")]
+Side = Annotated[str | None, Option(metavar="right|left", help="The arm.")]
+Task = Annotated[str | None, Option(help="What the subject does.")]
+Fitting = Annotated[str | None, Option(help="Names one strapping-on of the sensors. Default: the study's current one.")]
+Notes = Annotated[str, Option(help="Free text, kept with the session and never published.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Nodes = Annotated[list[str] | None, Option(metavar="PORT", help="A node's serial port, or qemu. Repeat it.")]

@@ -1,0 +1,1 @@
+"""From the tracks of files to the streams of a session: which signals, in what unit, at what times."""
