@@ -12,6 +12,8 @@ Vector = tuple[float, ...]
 
 #: The kinds of calibration move.
 MOVES = ("elbow", "pronation", "wrist_flexion", "wrist_deviation", "shoulder_flexion", "shoulder_abduction", "free")
+_SIZES = {"rotation_wxyz": 4, "proximal_m": 3, "distal_m": 3, "sd_deg": 3, "gyro_bias": 3}
+_SIZES |= {"field": 2, "mag_north_deg": 2, "quat_north_deg": 2}
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,9 @@ class Mounting:
     proximal_m, distal_m: from the sensor to the centres of the segment's joints, if known.
     sd_deg: the standard deviation of `rotation_wxyz` about the segment's x, y and z.
     gyro_bias: rad/s.
-    mag_offset: what the magnetometer reads in no field, in its own unit.
-    field: the horizontal and the upward part of the magnetic field that it read, less the offset.
-    compass: where its north comes from: "mag", "quat" (its own quaternion), or None if it has none.
-    compass_sd_deg: how far that north strays from the other sensors'.
+    field: the horizontal and the upward part of the magnetic field that it read.
+    mag_north_deg, quat_north_deg: how far north by its magnetometer, or by its own quaternion, lay from the other
+        sensors', and how far it strays. None for one that it lacks.
     """
 
     rotation_wxyz: Vector
@@ -34,20 +35,16 @@ class Mounting:
     distal_m: Vector | None = None
     sd_deg: Vector = (1.0, 1.0, 1.0)
     gyro_bias: Vector = (0.0, 0.0, 0.0)
-    mag_offset: Vector = (0.0, 0.0, 0.0)
     field: Vector | None = None
-    compass: str | None = "mag"
-    compass_sd_deg: float = 5.0
+    mag_north_deg: Vector | None = None
+    quat_north_deg: Vector | None = None
 
     def __post_init__(self) -> None:
-        sizes = dict.fromkeys(("proximal_m", "distal_m", "sd_deg", "gyro_bias", "mag_offset"), 3)
-        for name, size in (sizes | {"rotation_wxyz": 4, "field": 2}).items():
-            if getattr(self, name) is not None or name not in ("proximal_m", "distal_m", "field"):
+        for name, size in _SIZES.items():
+            if getattr(self, name) is not None or name in ("rotation_wxyz", "sd_deg", "gyro_bias"):
                 object.__setattr__(self, name, _numbers(name, getattr(self, name), size))
         if abs(math.hypot(*self.rotation_wxyz) - 1) > 0.01:
             raise ValueError("rotation_wxyz is not a unit quaternion")
-        if self.compass not in ("mag", "quat", None) or not 0 < self.compass_sd_deg < math.inf:
-            raise ValueError('compass must be "mag", "quat" or null, and compass_sd_deg above 0')
 
     def mirrored(self) -> "Mounting":
         """The same sensor, seen in a mirror that reverses its z and the segment's."""
@@ -62,7 +59,8 @@ class Mounting:
             proximal_m=self.proximal_m and flip(self.proximal_m),
             distal_m=self.distal_m and flip(self.distal_m),
             gyro_bias=tuple(-rate for rate in flip(self.gyro_bias)),
-            mag_offset=flip(self.mag_offset),
+            mag_north_deg=self.mag_north_deg and (-self.mag_north_deg[0], self.mag_north_deg[1]),
+            quat_north_deg=self.quat_north_deg and (-self.quat_north_deg[0], self.quat_north_deg[1]),
         )
 
 
@@ -76,6 +74,8 @@ class Calibration:
     notes: what it assumes, and what would improve it.
     geometry: lengths and places in metres, for the methods that need them.
     posture_deg: the seven angles of the held pose.
+    offset_deg, misfit_deg: for elbow and wrist, the mean and the scatter of the rotation that the model lacks.
+    facing_deg: where the subject faced, from the compasses' east towards north, as if the arm were a right one.
     """
 
     side: str
@@ -84,13 +84,22 @@ class Calibration:
     notes: tuple[str, ...] = ()
     geometry: Mapping[str, Vector] = field(default_factory=dict)
     posture_deg: Vector = (0.0,) * 7
+    offset_deg: Vector = (0.0, 0.0)
+    misfit_deg: Vector = (15.0, 20.0)
+    facing_deg: float | None = None
 
     def __post_init__(self) -> None:
         if self.side not in ("right", "left"):
             raise ValueError(f"side must be right or left, not {self.side!r}")
         if unknown := set(self.sensors) - set(SEGMENTS):
             raise ValueError(f"{', '.join(sorted(unknown))} is not one of {', '.join(SEGMENTS)}")
-        object.__setattr__(self, "posture_deg", _numbers("posture_deg", self.posture_deg, 7))
+        for name, size in (("posture_deg", 7), ("offset_deg", 2), ("misfit_deg", 2)):
+            object.__setattr__(self, name, _numbers(name, getattr(self, name), size))
+        _numbers("facing_deg", [self.facing_deg or 0], 1)
+
+    def as_right(self) -> Mapping[str, Mounting]:
+        """The sensors as they would sit on a right arm, which is how all frames are computed."""
+        return {name: sensor.mirrored() for name, sensor in self.sensors.items()} if self.side == "left" else self.sensors
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as JSON holds it."""

@@ -1,6 +1,7 @@
 """What goes into an estimator and what comes out."""
 
 import enum
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -37,9 +38,10 @@ class Flag(enum.IntFlag):
     UNLABELLED = 512
     WEAK_HEADING = 1024
     SLIPPED = 2048
+    UNCERTAIN = 4096
 
 
-INVALID = Flag.POLE | Flag.BAD_INPUT | Flag.GAP | Flag.CLIPPED | Flag.START_UP | Flag.NO_SENSOR | Flag.UNLABELLED
+INVALID = ~(Flag.OUT_OF_RANGE | Flag.HIGH_RESIDUAL | Flag.ASSUMED_TRUNK | Flag.WEAK_HEADING | Flag.SLIPPED)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Stream:
     rate_hz: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Take:
     """A short recording, held in memory."""
 
@@ -60,17 +62,24 @@ class Take:
 
 
 @dataclass(frozen=True)
+class Clip:
+    """The seconds of a take in which the subject did one thing. Clips of one take share its sensors' headings."""
+
+    take: Take
+    start: float = -math.inf
+    end: float = math.inf
+
+
+@dataclass(frozen=True)
 class Estimate:
     """Frames that are yet to be solved. A method gives either `orientations` or `angles`.
 
     time: (n,) session seconds.
     orientations: (n, 4, 4) quaternions of a right arm's segments, NaN for one that is unknown.
-    sd: (n, 7) radians, each angle's own standard deviation.
+    sd: (n, 7) radians, each angle's standard deviation.
     flags: (n, 7).
     angles: (n, 7) radians.
     positions: for each name, (n, 3) metres.
-    spread: (n, 3, 3, 3) rad², the covariance of each joint's rotation in its proximal segment's frame. Solving
-        maps it on to the angles and adds it to `sd`.
     """
 
     time: Floats
@@ -79,7 +88,6 @@ class Estimate:
     flags: Flags
     angles: Floats | None = None
     positions: Mapping[str, Floats] = field(default_factory=dict)
-    spread: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -106,6 +114,12 @@ class Labels:
 
 class Estimator(Protocol):
     """Turns streams into frames. Any chunking and any interleaving of the streams gives the same frames."""
+
+    rate_hz: float
+    positions: tuple[str, ...]
+    """The names of the points that it gives."""
+    remarks: list[str]
+    """What it assumes, and what it leaves out."""
 
     def push(self, chunks: Chunks, silent: Mapping[str, float] | None = None) -> Estimate:
         """Take more samples and give the frames that they complete.

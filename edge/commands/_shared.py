@@ -14,3 +14,5 @@ Fitting = Annotated[str | None, Option(help="Names one strapping-on of the senso
 Notes = Annotated[str, Option(help="Free text, kept with the session and never published.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Nodes = Annotated[list[str] | None, Option(metavar="PORT", help="A node's serial port, or qemu. Repeat it.")]
+Workers = Annotated[int | None, Option(min=1, help="Sessions to work on at once. Default: one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster of this scheduler.")]

@@ -60,10 +60,12 @@ def calibrate(sim: Simulator, moves: bool = True) -> labeller.Calibration:
     cues = in_turn(ROUTINE if moves else ROUTINE[:1], subject.reaction)
     take = Simulator(subject, replace(sim.rig, emg_channels=0), sim.seed, cues, take="calibration")
     streams = [labeller.Stream(stream.name, stream.channels, stream.rate_hz) for stream in take.streams.values()]
+    end = cues[-1].start + cues[-1].seconds
+    whole = labeller.Take(streams, {name: (t, v.astype(float)) for name, (t, v) in next(take.chunks(end, end)).items()})
     takes = []
     for cue, (kind, seconds) in zip(cues, ROUTINE, strict=False):
-        chunk = next(take.chunks(seconds, seconds, cue.start + lead_in(subject.reaction)))
-        takes.append((kind, labeller.Take(streams, {name: (t, v.astype(float)) for name, (t, v) in chunk.items()})))
+        start = cue.start + lead_in(subject.reaction)
+        takes.append((kind, labeller.Clip(whole, start, start + seconds)))
     lengths = {"upper_arm_length": subject.upper_arm_length, "forearm_length": subject.forearm_length}
     geometry = {name: (round(round(length / _TAPE_M) * _TAPE_M, 3),) for name, length in lengths.items()}
     return labeller.calibrate(takes[0][1], takes[1:], side=subject.side, geometry=geometry)

@@ -24,9 +24,9 @@ def _streams(streams: dict[str, Any]) -> Iterator[str]:
             yield f"{name} is invalid from {span['start']:.2f} to {span['end']:.2f} s{where}: {span['reason']}"
 
 
-def _labels(name: str, labels: dict[str, Any], default: bool) -> Iterator[str]:
+def label_lines(name: str, labels: dict[str, Any], default: bool = True) -> Iterator[str]:
     rows = max(labels["rows"], 1)
-    marks = " (default)" * default + " (OUTDATED)" * bool(labels["outdated"])
+    marks = " (default)" * default + " (OUTDATED)" * bool(labels.get("outdated"))
     yield f"Labels {name}{marks}: method {labels['method']}, {labels['rows']} at {labels['rate_hz']:g} Hz"
     for title, counts in (("valid", labels["valid"]), ("solved by", labels["solved_by"])):
         yield f"  {title}: " + (", ".join(f"{key} {count / rows:.1%}" for key, count in counts.items()) or "none")
@@ -45,7 +45,7 @@ def summary_lines(summary: dict[str, Any]) -> Iterator[str]:
     yield from _streams(summary["streams"])
     yield ""
     for name, labels in summary["labels"].items():
-        yield from _labels(name, labels, name == summary["default_labels"])
+        yield from label_lines(name, labels, name == summary["default_labels"])
     if not summary["labels"]:
         yield "No labels: the session is raw only. `myokin label` makes them."
     for amendment in summary["amendments"]:

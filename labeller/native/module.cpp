@@ -4,7 +4,7 @@
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/vector.h>
 
-#include "aligner.hpp"
+#include "follower.hpp"
 
 namespace nb = nanobind;
 using namespace myokin;
@@ -63,6 +63,55 @@ void bind_aligner(nb::module_ &m) {
         });
 }
 
+using Two = std::array<double, 2>;
+using Three = std::array<double, 3>;
+
+void bind_follower(nb::module_ &m) {
+    nb::class_<Arm>(m, "Arm")
+        .def(nb::init<>())
+        .def("segment",
+             [](Arm &self, size_t index, bool assumed, std::array<double, 4> mounting, Three sd, Three proximal,
+                Three distal, Two field, Two turn, Two compass_sd) {
+                 self.segments.at(index) = {true,
+                                            assumed,
+                                            unit(quat_at(mounting.data())),
+                                            vec_at(sd.data()),
+                                            vec_at(proximal.data()),
+                                            vec_at(distal.data()),
+                                            field[0],
+                                            field[1],
+                                            turn,
+                                            compass_sd};
+             })
+        .def("joint", [](Arm &self, size_t index, std::array<double, 16> surface, double misfit, double centre_sd,
+                         Three first, Three second) {
+            self.joints.at(index) = {surface, misfit, centre_sd, vec_at(first.data()), vec_at(second.data())};
+        });
+
+    using Frames = Input<-1, SEGMENTS, FIELDS>;
+    const auto each = [](Input<-1> time, Frames frames, auto work) {
+        require(time.shape(0) == frames.shape(0));
+        for (size_t k = 0; k < time.shape(0); k++) work(time.data()[k], reinterpret_cast<const Frame *>(frames.data())[k]);
+    };
+    nb::class_<Follower>(m, "Follower")
+        .def(nb::init<const Arm &, double>())
+        .def("preview",
+             [each](Follower &self, Input<-1> time, Frames frames) {
+                 each(time, frames, [&](double t, const Frame &frame) { self.preview(t, frame); });
+             })
+        .def("end_preview", &Follower::end_preview)
+        .def("pose", [each](Follower &self, Input<-1> time, Frames frames) {
+            Poses poses;
+            each(time, frames, [&](double t, const Frame &frame) { self.pose(t, frame, poses); });
+            const size_t n = time.shape(0);
+            return nb::make_tuple(give(poses.orientations, {n, SEGMENTS, 4}), give(poses.sd, {n, ANGLES}),
+                                  give<uint16_t>(poses.flags, {n, ANGLES}));
+        });
+}
+
 }  // namespace
 
-NB_MODULE(_native, m) { bind_aligner(m); }
+NB_MODULE(_native, m) {
+    bind_aligner(m);
+    bind_follower(m);
+}

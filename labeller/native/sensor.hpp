@@ -23,6 +23,7 @@ enum Flag : uint16_t {
     ASSUMED_TRUNK = 256,
     WEAK_HEADING = 1024,
     SLIPPED = 2048,
+    UNCERTAIN = 4096,
 };
 
 // A sensor at one instant. Vectors are in its own frame, and NaN where it has no such channel.

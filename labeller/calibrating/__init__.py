@@ -1,0 +1,1 @@
+"""From a held pose and any moves to a calibration."""
