@@ -19,7 +19,6 @@ class Arm:
         index: int,
         assumed: bool,
         mounting: _Numbers,
-        sd: _Numbers,
         proximal: _Numbers,
         distal: _Numbers,
         field: _Numbers,
@@ -27,7 +26,7 @@ class Arm:
         compass_sd: _Numbers,
     ) -> None: ...
     def joint(
-        self, index: int, surface: _Numbers, misfit: float, centre_sd: float, first: _Numbers, second: _Numbers
+        self, index: int, surface: _Numbers, errors: _Numbers, misfit: float, centre_sd: float, first: _Numbers, second: _Numbers
     ) -> None: ...
 
 class Follower:

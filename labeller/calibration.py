@@ -75,6 +75,8 @@ class Calibration:
     geometry: lengths and places in metres, for the methods that need them.
     posture_deg: the seven angles of the held pose.
     offset_deg, misfit_deg: for elbow and wrist, the mean and the scatter of the rotation that the model lacks.
+    correlations: between the twelve errors of `sd_deg`, trunk to hand, as if the arm were a right one: the matrix's
+        upper triangle, row by row.
     facing_deg: where the subject faced, from the compasses' east towards north, as if the arm were a right one.
     """
 
@@ -86,6 +88,7 @@ class Calibration:
     posture_deg: Vector = (0.0,) * 7
     offset_deg: Vector = (0.0, 0.0)
     misfit_deg: Vector = (15.0, 20.0)
+    correlations: Vector = (0.0,) * 66
     facing_deg: float | None = None
 
     def __post_init__(self) -> None:
@@ -93,7 +96,7 @@ class Calibration:
             raise ValueError(f"side must be right or left, not {self.side!r}")
         if unknown := set(self.sensors) - set(SEGMENTS):
             raise ValueError(f"{', '.join(sorted(unknown))} is not one of {', '.join(SEGMENTS)}")
-        for name, size in (("posture_deg", 7), ("offset_deg", 2), ("misfit_deg", 2)):
+        for name, size in (("posture_deg", 7), ("offset_deg", 2), ("misfit_deg", 2), ("correlations", 66)):
             object.__setattr__(self, name, _numbers(name, getattr(self, name), size))
         _numbers("facing_deg", [self.facing_deg or 0], 1)
 

@@ -28,20 +28,25 @@ def _assumed_trunk(calibration: Calibration) -> Mounting:
 
 def _describe(sensors: Mapping[str, Stream], calibration: Calibration) -> _native.Arm:
     arm, mountings = _native.Arm(), calibration.as_right()
+    sd, correlation = np.zeros((4, 3)), np.zeros((12, 12))
+    correlation[np.triu_indices(12, 1)] = calibration.correlations
     for index, segment in enumerate(SEGMENTS):
         if segment in sensors:
             m = mountings[segment]
         elif index == 0:
-            m = _assumed_trunk(calibration)
+            m, correlation[:3] = _assumed_trunk(calibration), 0.0
         else:
             continue
+        sd[index] = np.radians(m.sd_deg)
         levers = m.proximal_m or _UNKNOWN, m.distal_m or _UNKNOWN
         turns, sds = np.radians([(m.field and m.mag_north_deg) or (0, 0), m.quat_north_deg or (0, 0)]).T.copy()
-        arm.segment(index, segment not in sensors, m.rotation_wxyz, np.radians(m.sd_deg), *levers, m.field or _UNKNOWN[:2], turns, sds)
+        arm.segment(index, segment not in sensors, m.rotation_wxyz, *levers, m.field or _UNKNOWN[:2], turns, sds)
     offsets, misfits = np.radians([(0.0, *calibration.offset_deg), (0.0, *calibration.misfit_deg)])
+    covariance = (correlation + correlation.T + 1.005 * np.eye(12)) * np.outer(sd, sd)  # the extra covers rounding
     for index, surface in enumerate(joints.surfaces()):
         own = (surface - offsets[index] * np.eye(4)).ravel()
-        arm.joint(index, own, misfits[index], math.radians(CENTRE_SD[index]), *joints.axes()[index])
+        errors = covariance[3 * index : 3 * index + 6, 3 * index : 3 * index + 6].ravel()
+        arm.joint(index, own, errors, misfits[index], math.radians(CENTRE_SD[index]), *joints.axes()[index])
     return arm
 
 

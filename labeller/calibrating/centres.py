@@ -63,7 +63,7 @@ def fit_centre(clips: Sequence[Seen], joint: int, near: Floats | None = None, ne
     expected = np.concatenate([np.zeros(3) if near is None else near, np.zeros(3)])
     prior = np.diag(np.repeat([near_sd**-2, _LEVER_SD**-2], 3))
     levers, headings, variances = expected, np.zeros(len(clips)), np.full(len(clips), np.inf)
-    for round_ in range(25):
+    for round_ in range(16):
         normal, target = prior.copy(), prior @ expected
         for index, (a, b) in enumerate(pairs):
             if not len(a):
@@ -75,7 +75,7 @@ def fit_centre(clips: Sequence[Seen], joint: int, near: Floats | None = None, ne
             misses = np.sum((rows @ [*levers, 1]) ** 2, axis=1) / rows.shape[1]
             noise = 0.03**2 + np.mean(misses)
             weights = _STEP_S / _INDEPENDENT_S / (0.75 * noise + 0.25 * misses)
-            sums = np.einsum("n,nki,nkj->ij", weights, rows, rows)
+            sums = (rows * weights[:, None, None]).reshape(-1, 7).T @ rows.reshape(-1, 7)
             normal, target = normal + sums[:6, :6], target - sums[:6, 6]
         levers = np.linalg.solve(normal, target)
     return Centre(levers, np.linalg.inv(normal), headings, variances)

@@ -45,8 +45,8 @@ def gyro_biases(pose: Clip, side: str) -> dict[str, Floats]:
     return biases
 
 
-def look_at(clips: Sequence[tuple[str, Clip]], side: str, biases: Mapping[str, Floats]) -> list[Seen]:
-    """Each take is filtered once and whole. A missing thorax sensor is stood in for by a level one."""
+def look_at(clips: Sequence[tuple[str, Clip]], side: str, biases: Mapping[str, Floats]) -> list[list[Seen]]:
+    """Each clip's pieces. Each take is filtered once and whole. A missing thorax sensor is stood in for by a level one."""
     takes: dict[Take, tuple[float, Floats, Floats]] = {}
     seen = []
     for kind, clip in clips:
@@ -63,7 +63,7 @@ def look_at(clips: Sequence[tuple[str, Clip]], side: str, biases: Mapping[str, F
         inside, number = np.flatnonzero((time >= clip.start) & (time <= clip.end)), list(takes).index(clip.take)
         pieces = 1 if kind == "pose" else int(np.clip(np.ceil(len(inside) / rate / _PIECE_S), 1, _MOST_PIECES))
         own = [Seen(kind, number, rate, time[rows], frames[rows]) for rows in np.array_split(inside, pieces)]
-        seen += own
+        seen.append(own)
         for segment in imus(clip.take.streams):
             if not any(piece.has(SEGMENTS.index(segment)) for piece in own):
                 raise LabelError(

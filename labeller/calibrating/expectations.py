@@ -26,6 +26,11 @@ COMPASSES = {"mag": MAG, "quat": NORTH}
 _D = np.pi / 180
 _JOINT_OF = np.array(model.JOINT_OF_ANGLE)
 _LIMITS = np.array([(-180, 180), (0, 180), (-90, 100), (-5, 155), (-95, 95), (-35, 45), (-85, 85)]) * _D
+#: A relaxed arm is not at the model's zero. It clears the hip, turns in and bends, the forearm turns back to keep the
+#: palm to the thigh, and the wrist rests extended and towards the little finger. Round figures for adults.
+_AT_EASE = np.array([0, 10, 25, 15, -25, 10, -15]) * _D
+#: An adult's carrying angle is about 12°, and the model's 5°.
+_CARRYING = -7 * _D
 
 
 class Group(NamedTuple):
@@ -39,6 +44,9 @@ class Group(NamedTuple):
     """How many observations `usual` is worth."""
     wild: bool = False
     """Whether single residuals may be far out."""
+    hidden: float | None = None
+    """For the shape of a movement: the error is this many times the misfit that shows. A joint that strays from the
+    model is also built unlike it, and a mounting absorbs that without a trace."""
 
 
 class Term(NamedTuple):
@@ -64,10 +72,12 @@ class Guesses:
     """(g, compasses, 3): how far the compasses on the two sides of a joint disagree for good."""
     carrying: Floats
     """(g,): how far the angle between the elbow's axes is from the model's."""
+    ease: Floats
+    """(g,): how far the subject stands at ease, from 0 for the model's zero to about 1 for `_AT_EASE`."""
 
 
 POSE = Group("pose", 10 * _D, 0.5 * _D)
-SURFACE = {1: Group("elbow", 8 * _D, 0.5 * _D), 2: Group("wrist", 12 * _D, 0.5 * _D)}
+SURFACE = {1: Group("elbow", 8 * _D, 0.5 * _D, hidden=2), 2: Group("wrist", 12 * _D, 0.5 * _D, hidden=2)}
 NORTHS = {name: Group(name, 10 * _D, 1.5 * _D, trust=1, wild=True) for name in COMPASSES}
 TURNS = {name: Group(f"{name} turn", 10 * _D, 1 * _D, trust=0.3) for name in COMPASSES}
 _GIVEN, _WILD = Group("given", 1.0), Group("given, or far out", 1.0, wild=True)
@@ -79,6 +89,8 @@ class Expectations:
     ) -> None:
         """`forward`: a segment, an axis of its sensor, and the segment's level axis that this likely points along."""
         self.clips, self._centres, self._forward = clips, centres, forward
+        #: What is expected of `Guesses.ease`.
+        self.ease = 0.0
         self.shown = np.array([[clip.has(j) and clip.has(j + 1) for j in range(3)] for clip in clips])
         picked, self._rows = [], []
         for clip, shown in zip(clips, self.shown, strict=True):
@@ -115,7 +127,7 @@ class Expectations:
             own = _of_pose if clip.kind == "pose" else _of_move
             found += [
                 Term(group, joint, index, values.reshape(len(angles), -1), count)
-                for group, joint, values, count in (*own(clip, angles[:, rows], off[:, rows]), *self._of_headings(guess, index))
+                for group, joint, values, count in (*own(clip, angles[:, rows], off[:, rows], guess.ease[:, None] * _AT_EASE), *self._of_headings(guess, index))
                 if self.shown[index, joint]
             ]
         return found
@@ -148,7 +160,8 @@ class Expectations:
         def bearing(vectors: Floats, along: Floats) -> Floats:
             return np.arctan2(np.cross(along, vectors)[:, 1:2], vectors @ along[:, None])
 
-        yield Term(_GIVEN, 1, None, guess.carrying[:, None] / (4 * _D))
+        yield Term(_GIVEN, 1, None, (guess.carrying - guess.ease * _CARRYING)[:, None] / (3 * _D))
+        yield Term(_GIVEN, 1, None, (guess.ease[:, None] - self.ease) / (0.01 + 0.3 * self.ease))
         for index, name in enumerate(COMPASSES):
             for joint in np.flatnonzero(np.isfinite(np.diff(self.norths[index])).any(axis=0)):
                 yield Term(TURNS[name], int(joint), None, wrap(guess.turns[:, index, joint, None]))
@@ -178,17 +191,18 @@ def _north(clip: Seen, segment: int, part: slice) -> float:
     return float(np.arctan2(known[:, 1].sum(), known[:, 0].sum())) if len(known) else np.nan
 
 
-def _of_pose(clip: Seen, angles: Floats, off: Floats) -> Iterator[tuple[Group, int, Floats, float]]:
-    """All angles are zero. A twist of the arm is the hardest to judge by eye."""
-    plane, elevation, rotation, elbow, pronation, deviation, flexion = angles[:, 0].T
-    yield POSE, 0, np.stack([elevation * np.cos(plane), elevation * np.sin(plane), rotation / 3], axis=1), 3.0
+def _of_pose(clip: Seen, angles: Floats, off: Floats, rest: Floats) -> Iterator[tuple[Group, int, Floats, float]]:
+    """The angles are those of `rest`. A twist of the arm is the hardest to judge by eye."""
+    plane, elevation = angles[:, 0, :2].T
+    _, _, rotation, elbow, pronation, deviation, flexion = (angles[:, 0] - rest).T
+    yield POSE, 0, np.stack([elevation * np.cos(plane) - rest[:, 1], elevation * np.sin(plane), rotation / 3], axis=1), 3.0
     yield POSE, 1, np.stack([elbow, pronation / 3], axis=1), 2.0
     yield POSE, 2, np.stack([deviation, flexion], axis=1), 2.0
     for joint, group in SURFACE.items():
         yield group, joint, off[:, :, joint], 1.0
 
 
-def _of_move(clip: Seen, angles: Floats, off: Floats) -> Iterator[tuple[Group, int, Floats, float]]:
+def _of_move(clip: Seen, angles: Floats, off: Floats, rest: Floats) -> Iterator[tuple[Group, int, Floats, float]]:
     kind = clip.kind
     plane, elevation, rotation, elbow, pronation, deviation, flexion = np.moveaxis(angles, 2, 0)
     beyond = angles - np.clip(angles, *_LIMITS.T)
@@ -199,15 +213,16 @@ def _of_move(clip: Seen, angles: Floats, off: Floats) -> Iterator[tuple[Group, i
 
     # What stays the same while one angle moves. The model's deviation axis is far from most people's.
     steady = {
-        "elbow": (1, [off[:, :, 1]], 0.3),
+        "elbow": (1, [off[:, :, 1], pronation], 0.3),
         "pronation": (1, [off[:, :, 1], elbow], 0.3),
         "wrist_flexion": (2, [off[:, :, 2], deviation], 0.3),
         "wrist_deviation": (2, [off[:, :, 2], flexion], 15.0),
     }
     if kind in steady:
         joint, series, least = steady[kind]
-        changes = np.stack([values - values.mean(axis=1, keepdims=True) for values in series], axis=2)
-        yield Group(f"{kind} move", 5 * _D, least * _D), joint, changes, 6.0
+        for index, values in enumerate(series):
+            changes = wrap(values - _middle(values)[:, None])
+            yield Group(f"{kind} {index}", 5 * _D, least * _D, hidden=2), joint, changes, 1.0
 
     raised = np.clip(np.sin(elevation) - 0.5, 0, None) ** 2
     swept = np.sum(raised * np.exp(1j * plane), axis=1) / (raised.sum(axis=1) + 0.02 * raised.shape[1])
@@ -218,7 +233,10 @@ def _of_move(clip: Seen, angles: Floats, off: Floats) -> Iterator[tuple[Group, i
         yield _GIVEN, 0, np.abs(swept) * np.angle(swept * np.exp(-55j * _D)) / (25 * _D), 0.5
     yield _GIVEN, 0, wrap(_middle(rotation) - 15 * _D) / (30 * _D), 0.3
     yield _GIVEN, 1, _middle(pronation) / ((15 if kind == "pronation" else 60) * _D), 1.0 if kind == "pronation" else 0.3
-    yield _GIVEN, 2, np.stack([deviation.mean(axis=1) / 10, flexion.mean(axis=1) / 15], axis=1) / _D, 0.6
+    if kind == "wrist_deviation":  # the hand goes further towards the little finger
+        yield _GIVEN, 2, (deviation.mean(axis=1) - np.mean(model.RANGES[5])) / (8 * _D), 1.0
+    elif kind != "wrist_flexion":
+        yield _GIVEN, 2, (angles.mean(axis=1) - rest)[:, 5:] / (10 * _D, 15 * _D), 0.6
 
 
 def _middle(angles: Floats) -> Floats:

@@ -7,19 +7,22 @@ import numpy as np
 
 from ik_core.quaternion import about, product
 from labeller import rotations
-from labeller.calibrating.expectations import COMPASSES, Expectations, Group, Guesses
+from labeller.calibrating.expectations import COMPASSES, POSE, SURFACE, Expectations, Group, Guesses
 from labeller.rotations import Y
 from labeller.values import Floats
 
 _GRID = np.arange(12) * np.pi / 6
 _STEP = 1e-5
+#: People miss a pose by 5° to 10° a joint, and the fit hides much of that.
+_LOOSE = np.radians(7)
 
 
 @dataclass(frozen=True)
 class Fit:
     mountings: Floats
-    """(4, 4), with `sd` (4, 3) about the segments' axes."""
+    """(4, 4), with `sd` (4, 3) about the segments' axes and its `correlation` (12, 12)."""
     sd: Floats
+    correlation: Floats
     best: Guesses
     errors: dict[Group, float]
     """What each group's error turned out to be."""
@@ -39,6 +42,7 @@ def search(expected: Expectations) -> tuple[Floats, Floats]:
         turned[1:, far].swapaxes(0, 1),
         np.broadcast_to(_GRID[heading, None, None], (size**3, clips, 3)),
         np.zeros((size**3, len(COMPASSES), 3)),
+        np.zeros(size**3),
         np.zeros(size**3),
     )
     costs = np.zeros((3, clips + 1, size**3))
@@ -68,13 +72,13 @@ def search(expected: Expectations) -> tuple[Floats, Floats]:
 def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
     """Each round also re-estimates the groups' errors, allowing for what the fit itself has absorbed."""
     clips, ties = len(headings), list(expected.ties())
-    rest = np.concatenate([headings.ravel(), np.zeros(3 * len(COMPASSES) + 1)])
+    rest = np.concatenate([headings.ravel(), np.zeros(3 * len(COMPASSES) + 2)])
     size = 12 + len(rest)
 
     def guesses(steps: Floats) -> Guesses:
         moved, others = product(mountings, rotations.exp(steps[:, :12].reshape(-1, 4, 3))), rest + steps[:, 12:]
-        turns = others[:, 3 * clips : -1].reshape(-1, len(COMPASSES), 3)
-        return Guesses(moved[:, :3], moved[:, 1:], others[:, : 3 * clips].reshape(-1, clips, 3), turns, others[:, -1])
+        turns = others[:, 3 * clips : -2].reshape(-1, len(COMPASSES), 3)
+        return Guesses(moved[:, :3], moved[:, 1:], others[:, : 3 * clips].reshape(-1, clips, 3), turns, *others[:, -2:].T)
 
     errors: dict[Group, float] = {}
     for round_ in range(40):
@@ -103,10 +107,23 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
             if group.least is not None and round_ >= 3:
                 spare = max(count - np.sum(information * covariance), 0.0)
                 found = (squares + group.trust * group.usual**2) / (spare + group.trust)
-                errors[group] = float(max(np.sqrt(found), group.least, 0.6 * errors[group]))
+                found = group.hidden**2 * squares / count if group.hidden else found
+                least = _LOOSE if group == POSE and expected.ease else group.least
+                errors[group] = float(max(np.sqrt(found), least, 0.6 * errors[group]))
         step = -np.linalg.solve(normal + 3 * np.eye(size), gradient)
         step *= min(1.0, 0.3 / max(np.abs(step).max(), 1e-12))
         mountings, rest = product(mountings, rotations.exp(step[:12].reshape(4, 3))), rest + step[12:]
         if round_ > 3 and np.abs(step).max() < 1e-3 and all(abs(errors[g] / before[g] - 1) < 0.03 for g in errors):
             break
-    return Fit(mountings, np.sqrt(np.diag(covariance)[:12]).reshape(4, 3), guesses(np.zeros((1, size))), errors)
+    sd = np.sqrt(np.diag(covariance)[:12])
+    return Fit(mountings, sd.reshape(4, 3), covariance[:12, :12] / np.outer(sd, sd), guesses(np.zeros((1, size))), errors)
+
+
+def best_fit(expected: Expectations, rough: Expectations) -> Fit:
+    """An arm that moves just as the model does is taken to stand as it does. Any other is taken to stand at ease."""
+    exact = refine(expected, *search(rough))
+    strays = max(exact.errors.get(group, 0.0) for group in SURFACE.values()) > np.radians(4)
+    if len(expected.clips) == 1 or not strays:
+        return exact
+    expected.ease = 1.0
+    return refine(expected, exact.mountings, exact.best.headings[0])

@@ -44,13 +44,6 @@ def refuse_mistakes(pose: Clip, moves: Sequence[tuple[str, Clip]]) -> None:
         _watched([clip]).refuse_wrong_units()
     if moves and (swapped := _watched([clip for _, clip in moves]).swapped()):
         raise LabelError(swapped)
-    for kind, clip in moves:
-        if kind.startswith("shoulder"):  # the whole arm turns alike, but its far end goes faster
-            seen = look_at([(kind, clip)], "right", {})[0]
-            frames = {s: seen.sound(i) for i, s in enumerate(SEGMENTS) if i in (1, 2) and seen.has(i)}
-            swing = [np.std(rotate(f[:, QUAT], f[:, ACC]), axis=0).sum() for f in frames.values()]
-            if len(swing) == 2 and swing[0] > max(1.5 * swing[1], 0.5):
-                raise LabelError(swap_message("upper_arm", "forearm", f"the first swings further out in {kind}"))
 
 
 def _sweep(seen: Seen, segment: int) -> float:
@@ -75,10 +68,14 @@ def refuse_moving_pose(pose: Seen) -> None:
                 )
 
 
-def fault_of_move(kind: str, clip: Clip) -> str | None:
+def fault_of_move(kind: str, clip: Clip, pieces: Sequence[Seen]) -> str | None:
     """Why a move should be repeated, or None if it is good or the rig has no sensor that it concerns."""
     mover, base, least = _MOVERS[kind]
-    pieces = look_at([(kind, clip)], "right", {})
+    if kind.startswith("shoulder"):  # the whole arm turns alike, but its far end goes faster
+        frames = [pieces[0].sound(segment) for segment in (1, 2) if pieces[0].has(segment)]
+        swing = [np.std(rotate(f[:, QUAT], f[:, ACC]), axis=0).sum() for f in frames]
+        if len(swing) == 2 and swing[0] > max(1.5 * swing[1], 0.5):
+            raise LabelError(swap_message("upper_arm", "forearm", f"the first swings further out in {kind}"))
     if not (pieces := [piece for piece in pieces if piece.has(SEGMENTS.index(mover))]):
         return None
     if (seconds := sum(len(piece.time) / piece.rate_hz for piece in pieces)) < 2.5:
@@ -95,9 +92,10 @@ def judge(kind: str, clip: Clip) -> str | None:
     """Why the pose or a move should be repeated, or None if it is good."""
     try:
         refuse_mistakes(clip, [] if kind == "pose" else [(kind, clip)])
+        pieces = look_at([(kind, clip)], "right", {})[0]
         if kind != "pose":
-            return fault_of_move(kind, clip)
-        refuse_moving_pose(look_at([(kind, clip)], "right", {})[0])
+            return fault_of_move(kind, clip, pieces)
+        refuse_moving_pose(pieces[0])
     except LabelError as error:
         return str(error)
     return None

@@ -12,7 +12,7 @@ from labeller.calibrating import judging
 from labeller.calibrating.centres import Centre, fit_centre
 from labeller.calibrating.clips import Seen, gyro_biases, look_at
 from labeller.calibrating.expectations import COMPASSES, NORTHS, POSE, SURFACE, TURNS, Expectations
-from labeller.calibrating.fitting import Fit, refine, search
+from labeller.calibrating.fitting import Fit, best_fit
 from labeller.calibration import MOVES, Calibration, Mounting, Vector
 from labeller.frames import MAG, QUAT, imus
 from labeller.methods import survey
@@ -21,6 +21,7 @@ from labeller.values import Clip, Floats, LabelError
 _AXES = {f"{sign}{name}": k * axis for name, axis in zip("xyz", np.eye(3), strict=True) for sign, k in (("+", 1), ("-", -1))}
 #: From a sensor on the breastbone to the shoulder's centre, in metres, and how far that is off for most people.
 _TO_SHOULDER, _TO_SHOULDER_SD = np.array([-0.04, 0.06, 0.17]), 0.04
+_LEAST_MISFIT = np.radians(1.0)
 #: Degrees about a segment's y above which its mounting is poor, and the moves that would mend it.
 _POOR = 15.0
 _MENDED_BY = {
@@ -66,9 +67,10 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
     present = list(imus(pose.take.streams))
     judging.refuse_mistakes(pose, moves)
     biases = gyro_biases(pose, side)
-    clips = look_at([("pose", pose), *moves], side, biases)
+    seen = look_at([("pose", pose), *moves], side, biases)
+    clips = [piece for pieces in seen for piece in pieces]
     judging.refuse_moving_pose(clips[0])
-    notes = [fault for kind, clip in moves if (fault := judging.fault_of_move(kind, clip))]
+    notes = [fault for move, own in zip(moves, seen[1:], strict=True) if (fault := judging.fault_of_move(*move, own))]
     centres = {joint: centre for joint in range(3) if (centre := fit_centre(clips, joint))}
     first = SEGMENTS.index(present[0])
     hint = (first, rotations.Z, rotations.Z) if first else (0, axis, rotations.X)
@@ -88,7 +90,7 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
                 f"The {present[0]} sensor's axis that is taken for {'outward' if first else 'forward'} points up or "
                 "down in the pose. Name the right one with --forward, or add moves."
             )
-    fit = refine(expected, *search(Expectations(clips, centres, hint, frames=10)))
+    fit = best_fit(expected, Expectations(clips, centres, hint, frames=7))
     if 0 in centres:  # a still trunk does not show its own lever arm, but anatomy does
         centres[0] = fit_centre(clips, 0, rotate(fit.mountings[0], _TO_SHOULDER), _TO_SHOULDER_SD) or centres[0]
 
@@ -117,7 +119,8 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
         tuple(notes),
         posture_deg=_plain(np.degrees(expected.angles(fit.best)[0][0, 0]) * expected.shown[0, list(model.JOINT_OF_ANGLE)], 1),
         offset_deg=_plain(np.degrees([fit.best.carrying[0], 0.0]), 1),
-        misfit_deg=_plain(np.degrees([fit.errors.get(g, g.usual) * (1 if moves else 2) for g in SURFACE.values()]), 1),
+        misfit_deg=_plain(np.degrees([max(fit.errors.get(g, 0.0) / 2, _LEAST_MISFIT) if moves else 2 * g.usual for g in SURFACE.values()]), 1),
+        correlations=_plain(fit.correlation[np.triu_indices(12, 1)], 3),
         facing_deg=round(float(np.degrees(rotations.wrap(facing[-1]))), 1) if len(facing) else None,
     )
 

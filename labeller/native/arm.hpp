@@ -11,7 +11,6 @@ struct Segment {
     bool present = false;
     bool assumed = false;  // an upright trunk without a sensor
     Quat mounting;
-    Vec mounting_sd;  // rad, about the segment's axes
     Vec proximal = NO_VEC, distal = NO_VEC;
     double field_level = NOTHING, field_up = NOTHING;
     std::array<double, COMPASSES> compass_turn{}, compass_sd{};  // rad; a deviation of 0 for one that is not used
@@ -20,6 +19,7 @@ struct Segment {
 struct Joint {
     // q' surface q is, in radians, how far the joint's rotation q lies off what the joint can do.
     std::array<double, 16> surface{};
+    std::array<double, 36> errors{};  // rad², the covariance of its two mountings about their segments' axes
     double misfit = 0;     // rad, the usual size of that; 0 for a ball joint
     double centre_sd = 0;  // rad, the lasting error of a heading from the joint's centre
     Vec first, second;     // its axes at zero

@@ -1,4 +1,4 @@
-// How well every heading of each joint, all round the circle, explains the last twenty seconds.
+// How well every heading of each joint, all round the circle, explains the last half minute or so.
 // It finds a heading where none is known, and notices one that has gone wrong.
 #pragma once
 
@@ -33,11 +33,12 @@ class Circle {
     void forget(int joint) { score_[joint].fill(0), weight_[joint] = 0; }
 
     void add(const Arm &arm, const Evidence &e) {
-        double weight[JOINTS], kept = std::exp(-e.seconds / MEMORY_S);
+        double weight[JOINTS], kept[JOINTS];
         Guess centre[JOINTS];
         for (int j = 0; j < JOINTS; j++) {
-            weight[j] = seen(e, j) ? std::max(novelty(e, j), 1 - weight_[j] * kept) : 0;
-            weight_[j] = weight_[j] * kept + weight[j];
+            kept[j] = std::exp(-e.seconds / MEMORY_S[j]);
+            weight[j] = seen(e, j) ? std::max(novelty(e, j), 1 - weight_[j] * kept[j]) : 0;
+            weight_[j] = weight_[j] * kept[j] + weight[j];
             centre[j] = centre_heading(e, j);
         }
         float joints[BINS][JOINTS][4], angles[BINS][ANGLES], residuals[BINS][JOINTS];
@@ -65,7 +66,7 @@ class Circle {
                     strain[j] += square(std::max<double>(std::abs(off[k][j]), residuals[k][j] - 2 * misfit)) /
                                  (square(1.5 * misfit) + square(5 * DEGREE));
                 const double astray = 2 - 2 * std::cos(k * STEP - centre[j].mean);
-                score_[j][k] = score_[j][k] * kept - 2 * weight[j] * std::log1p(strain[j] / 4) -
+                score_[j][k] = score_[j][k] * kept[j] - 2 * weight[j] * std::log1p(strain[j] / 4) -
                                2 * std::log1p(astray / (centre[j].variance + square(STEP)) / 4);
             }
         }
@@ -96,7 +97,7 @@ class Circle {
 
   private:
     static constexpr int BINS = 48;
-    static constexpr double STEP = 2 * PI / BINS, MEMORY_S = 20;
+    static constexpr double STEP = 2 * PI / BINS, MEMORY_S[JOINTS] = {45, 20, 20};
     // Degrees within which people mostly keep each angle. This only weighs headings; no angle is ever held to it.
     static constexpr double USUAL[ANGLES][2] = {{-10, 115}, {0, 180}, {-45, 70}, {0, 150}, {-85, 85}, {-25, 35}, {-75, 75}};
 

@@ -70,12 +70,11 @@ void bind_follower(nb::module_ &m) {
     nb::class_<Arm>(m, "Arm")
         .def(nb::init<>())
         .def("segment",
-             [](Arm &self, size_t index, bool assumed, std::array<double, 4> mounting, Three sd, Three proximal,
+             [](Arm &self, size_t index, bool assumed, std::array<double, 4> mounting, Three proximal,
                 Three distal, Two field, Two turn, Two compass_sd) {
                  self.segments.at(index) = {true,
                                             assumed,
                                             unit(quat_at(mounting.data())),
-                                            vec_at(sd.data()),
                                             vec_at(proximal.data()),
                                             vec_at(distal.data()),
                                             field[0],
@@ -83,9 +82,9 @@ void bind_follower(nb::module_ &m) {
                                             turn,
                                             compass_sd};
              })
-        .def("joint", [](Arm &self, size_t index, std::array<double, 16> surface, double misfit, double centre_sd,
-                         Three first, Three second) {
-            self.joints.at(index) = {surface, misfit, centre_sd, vec_at(first.data()), vec_at(second.data())};
+        .def("joint", [](Arm &self, size_t index, std::array<double, 16> surface, std::array<double, 36> errors,
+                         double misfit, double centre_sd, Three first, Three second) {
+            self.joints.at(index) = {surface, errors, misfit, centre_sd, vec_at(first.data()), vec_at(second.data())};
         });
 
     using Frames = Input<-1, SEGMENTS, FIELDS>;

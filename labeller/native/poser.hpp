@@ -48,7 +48,6 @@ class Poser {
         twist[1] = 1.5 * headings.slip[1], twist[2] = twist[3] = 1.5 * headings.slip[2];
         for (int j = 0, angle = 0; j < JOINTS; j++) {
             const Joint &joint = arm_.joints[j];
-            const Segment &near = arm_.segments[j], &far = arm_.segments[j + 1];
             const Quat q = inverse(quats[j]) * quats[j + 1];
             const Vec up = inverse(quats[j]) * UP, axes[3] = {q * Vec{1, 0, 0}, q * Vec{0, 1, 0}, q * Vec{0, 0, 1}};
             const double off = joint.off(q);
@@ -61,7 +60,7 @@ class Poser {
             // Skin follows only a part of a bone's twist.
             const double skin = j < 2 ? SKIN * 2 * std::atan(q.v.y / (q.w + 1e-12)) : 0;
             uint16_t shared = flags_of(readings[j]) | flags_of(readings[j + 1]);
-            if (near.assumed) shared |= ASSUMED_TRUNK;
+            if (arm_.segments[j].assumed) shared |= ASSUMED_TRUNK;
             if (std::abs(off) > 3 * joint.misfit + 10 * DEGREE) shared |= HIGH_RESIDUAL;
             Vec rows[3];
             const int count = sensitivities(joint, j, q, rows);
@@ -70,8 +69,9 @@ class Poser {
                 const double turned = square(dot(row, up)) * std::min(variance[j], 4.0) + dot(row, row) * unbounded;
                 const double slipped = square(row.y * twist[j]) + square(dot(row, axes[1]) * twist[j + 1]);
                 double sum = turned + slipped + dot(row, row) * anyway + square(dot(row, axes[1]) * skin);
-                for (int i = 0; i < 3; i++)
-                    sum += square(row[i] * near.mounting_sd[i]) + square(dot(row, axes[i]) * far.mounting_sd[i]);
+                const double felt[6] = {-row.x, -row.y, -row.z, dot(row, axes[0]), dot(row, axes[1]), dot(row, axes[2])};
+                for (int a = 0; a < 6; a++)
+                    for (int b = 0; b < 6; b++) sum += felt[a] * joint.errors[6 * a + b] * felt[b];
                 sd[angle] = std::sqrt(sum);
                 flags[angle] = shared;
                 if (turned > square(UNUSABLE)) flags[angle] |= START_UP;

@@ -164,7 +164,7 @@ class Tracker {
     // to go on at the shoulder, and they differ between people and tasks.
     void read_circle(int j) {
         const Guess prior = belief(j);
-        const double least = square(j ? 10 * DEGREE : 22 * DEGREE);
+        const double least = square(j ? 10 * DEGREE : 15 * DEGREE);
         if (prior.variance < 1.3 * least) return;
         Guess found = circle_.refine(j, prior);
         found.variance += least;
