@@ -24,3 +24,13 @@ def keyed(option: str, texts: Iterable[str] | None, form: str) -> dict[str, str]
             raise UserError(f"{option} names {key} twice. Give it once.")
         found[key] = value
     return found
+
+
+def numbers(option: str, text: str | None, separator: str, form: str) -> list[float] | None:
+    """Numbers parted by `separator`; none for `none`, and None for an option that was not given."""
+    if text is None:
+        return None
+    try:
+        return [] if text.strip().lower() in ("none", "off", "0") else [float(part) for part in text.split(separator)]
+    except ValueError:
+        raise UserError(f"{option} {text} is not {form}. Write it that way.") from None

@@ -55,13 +55,19 @@ class Document(Record):
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        what = f"a myokin {cls.KIND} file"
         if not path.is_file():
-            raise StorageError(f"{path} {'is a folder' if path.is_dir() else 'does not exist'}. Expected {what}.")
+            cause = "is a folder" if path.is_dir() else "does not exist"
+            raise StorageError(f"{path} {cause}. Expected a myokin {cls.KIND} file.")
+        return cls.decode(path.read_bytes(), path)
+
+    @classmethod
+    def decode(cls, data: bytes, path: Path) -> Self:
+        """The inverse of `encode`. `path` is where `data` came from."""
+        what = f"a myokin {cls.KIND} file"
         try:
-            content = json.loads(path.read_bytes())
+            content = json.loads(data)
         except (ValueError, RecursionError) as error:
-            cause = f"it is not whole JSON ({error})" if path.stat().st_size else "it is empty"
+            cause = f"it is not whole JSON ({error})" if data else "it is empty"
             raise StorageError(f"{path} is damaged or not {what}: {cause}. Check the name, or use a copy.") from None
         if not isinstance(content, dict) or content.get("format") != f"myokin-{cls.KIND}":
             raise StorageError(f"{path} is not {what}. Check the name.")

@@ -63,6 +63,13 @@ def write_file(path: Path, data: bytes) -> None:
         temporary.write_bytes(data)
 
 
+def write_page(path: Path, html: str) -> None:
+    """An earlier page at `path` is replaced; any other file is not."""
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
+        raise StorageError(f"{path} exists and is not a page. Choose a name that ends in .html.")
+    write_file(path, html.encode(errors="replace"))
+
+
 def refuse_existing(path: Path) -> None:
     """Fail unless `path` is free or an empty folder."""
     if path.exists() and (not path.is_dir() or any(path.iterdir())):

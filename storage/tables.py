@@ -23,7 +23,7 @@ def numbers(values: NDArray[Any], nan_is_null: bool = False) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, pa.py_buffer(values)])
 
 
-def _texts(values: Sequence[str]) -> pa.Array:
+def texts(values: Sequence[str]) -> pa.Array:
     encoded = [value.encode(errors="backslashreplace") for value in values]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
@@ -83,7 +83,7 @@ def label_table(chunks: Sequence[Labels], points: Sequence[str]) -> pa.Table:
         add([f"{point}_{axis}" for axis in "xyz"], pieces)
     solvers = np.concatenate([chunk.solved_by for chunk in chunks])
     starts = np.concatenate([[True], solvers[1:] != solvers[:-1]])[: len(solvers)]
-    columns["solved_by"] = _texts(solvers[starts].tolist()).take(numbers(np.cumsum(starts) - 1))
+    columns["solved_by"] = texts(solvers[starts].tolist()).take(numbers(np.cumsum(starts) - 1))
     return _table(columns)
 
 
@@ -105,8 +105,8 @@ def event_table(events: Sequence[Event]) -> pa.Table:
     return _table(
         {
             "time": numbers(np.array([event.time for event in events], np.float64)),
-            "kind": _texts([event.kind for event in events]),
-            "text": _texts([event.text for event in events]),
+            "kind": texts([event.kind for event in events]),
+            "text": texts([event.text for event in events]),
             "duration": numbers(np.array([event.duration for event in events], np.float64)),
         }
     )
