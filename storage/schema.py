@@ -54,6 +54,10 @@ class Labels:
     def __len__(self) -> int:
         return len(self.time)
 
+    def __getitem__(self, rows: slice) -> "Labels":
+        parts = (part[rows] for part in (self.time, self.angles, self.sd, self.flags, self.swing, self.solved_by))
+        return Labels(*parts, {name: points[rows] for name, points in self.positions.items()})  # type: ignore[arg-type, call-arg]
+
 
 @dataclass(frozen=True)
 class Event:

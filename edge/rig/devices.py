@@ -72,20 +72,21 @@ class Sim(Device):
             emg_rate=self.emg_rate_hz,
             mains_hz=mains_hz or 50.0,
             robot=self.robot,
+            second_accelerometer=self.robot,
         )
 
     def sources(self, setting: Setting) -> list[Source]:
         from edge.sim import Simulator, Subject
         from edge.sources.sim import SimSource
 
-        subject = Subject.named(setting.subject or "sim", side=setting.side)
+        seated = {"speed": 30.0, "trunk": "still", "girdle": False} if self.robot else {}
+        subject = Subject.named(setting.subject or "sim", side=setting.side, **seated)
         return [SimSource(setting.name, Simulator(subject, self.sim_rig(setting.mains_hz), self.seed))]
 
 
 class Replay(Device):
     kind: Literal["replay"]
     session: FilePath
-    speed: float = Field(default=1.0, gt=0)
     loop: bool = False
 
     @property
@@ -97,4 +98,4 @@ class Replay(Device):
     def sources(self, setting: Setting) -> list[Source]:
         from edge.sources.replay import ReplaySource
 
-        return [ReplaySource(setting.name, self.session, self.speed, self.loop)]
+        return [ReplaySource(setting.name, self.session, self.loop)]

@@ -3,16 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from edge.errors import UserError
 from edge.rig.devices import Replay, Setting, Sim
+from edge.rig.hardware import BrainFlow, Lines, Lsl, WitMotion
 from edge.rig.toml import FilePath, Mistake, Table, choose, load_toml
 from edge.sources.base import Source
 from storage import open_session
 from storage.manifest import MANIFEST, RESERVED_COLUMNS, Montage, Placement, Take
 
-AnyDevice = Annotated[Sim | Replay, Field(discriminator="kind")]
+AnyDevice = Annotated[BrainFlow | WitMotion | Lines | Lsl | Sim | Replay, Field(discriminator="kind")]
 
 
 class Electrode(Table):
@@ -57,7 +58,10 @@ class Rig(Table):
     version: Literal[1] = 1
     side: Literal["right", "left"] = "right"
     calibration: FilePath | None = None
+    method: Literal["ik", "ukf", "zhou", "gamma", "mihelj"] = "ik"
     nodes: list[str] = []
+    node_baud: int = Field(default=115200, gt=0)
+    node_deadline_ms: float = Field(default=50.0, gt=0, le=1500)
     devices: dict[str, AnyDevice] = {}
     emg: Emg = Emg()
     lsl: Outlets = Outlets()
@@ -73,6 +77,9 @@ class Rig(Table):
                     problem = f"{stream} already comes from devices.{owners[stream]}. Give each stream one source."
                     raise Mistake(f"devices.{name}", problem)
                 owners[stream] = name
+        ports = [*self.nodes, *(port for device in self.devices.values() if (port := getattr(device, "port", None)))]
+        if twice := [port for port in ports if ports.count(port) > 1 and not port.startswith("qemu")]:
+            raise Mistake("devices", f"the port {twice[0]} is given twice. Give each device its own.")
         if self.emg.channels and "emg" not in owners:
             raise Mistake("emg.channels", "no device delivers EMG. Add an amplifier, or remove the channels.")
         given = self._given_montage()
@@ -118,6 +125,15 @@ class Rig(Table):
             for name, device in self.devices.items()
             for source in device.sources(Setting(name, self.emg.inputs, self.side, self.emg.mains_hz, subject))
         ]
+
+    def changed(self, **options: Any) -> "Rig":
+        """With the command line's options, where they were given, in place of its own keys."""
+        given = {key: value for key, value in options.items() if value is not None}
+        try:
+            return Rig.model_validate(dict(self) | given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise UserError(f"--{first['loc'][0]}: {first['msg']}." if first["loc"] else f"{first['msg']}.") from None
 
     def to_data(self) -> dict[str, Any]:
         """Every setting, defaults included, as the plain data that a session keeps."""

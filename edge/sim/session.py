@@ -15,6 +15,7 @@ from edge.labelling import label_session, store_calibration
 from edge.sim.emg import RAIL
 from edge.sim.script import CHANGE_S, Cue
 from edge.sim.simulator import Simulator, Stream
+from edge.sources.base import describe_stream
 from storage import writer
 from storage.calibration import CalibrationFile
 from storage.durable import staged_folder
@@ -31,7 +32,6 @@ ROUTINE = (
     ("shoulder_abduction", 6.5),
     ("free", 20.0),
 )
-_UNITS = {"acc": "m/s²", "acc2": "m/s²", "gyr": "rad/s", "mag": "µT", "quat": "", "x": "m", "y": "m", "z": "m"}
 _TAPE_M = 0.005
 
 
@@ -80,8 +80,7 @@ def stream_info(stream: Stream) -> StreamInfo:
     """A simulated stream as a session describes it."""
     channels, source = list(stream.channels), {"device": "simulator"}
     if stream.scale is None:
-        units = [_UNITS[channel.split("_")[0]] for channel in channels]
-        return StreamInfo(channels=channels, units=units, rate_hz=stream.rate_hz, source=source)
+        return describe_stream(channels, stream.rate_hz, source)
     return StreamInfo(
         channels=channels,
         units=["µV"] * len(channels),

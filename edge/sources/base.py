@@ -1,15 +1,18 @@
 """The one interface between devices and the recorder."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.errors import UserError
+from storage.calibration import CalibrationFile
 from storage.manifest import StreamInfo
+
+_UNITS = {"acc": "m/s²", "acc2": "m/s²", "gyr": "rad/s", "mag": "a.u.", "quat": "", "x": "m", "y": "m", "z": "m"}
 
 
 class SourceError(UserError):
@@ -48,6 +51,10 @@ class Source(ABC):
     """One device. Making it touches no hardware. It is used from one thread at a time."""
 
     name: str
+    finished = False
+    """True once a device that has an end has reached it."""
+    punctual = False
+    """True for one whose samples are sure to come, so that a take need not wait to see them."""
 
     @abstractmethod
     def open(self) -> Mapping[str, LiveStream]:
@@ -55,7 +62,7 @@ class Source(ABC):
 
     @abstractmethod
     def read(self) -> list[Packet]:
-        """What has arrived since the last call. Never waits; the recorder calls it every few milliseconds.
+        """What has arrived since the last call: at most one packet for each stream. Never waits; the recorder calls it every few milliseconds.
 
         Raises `SourceError` when the device is known to be gone. The recorder itself notices mere silence.
         """
@@ -63,3 +70,16 @@ class Source(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release the device. Safe in any state."""
+
+    def calibration(self) -> CalibrationFile | None:
+        """That which a simulated or replayed device brings."""
+        return None
+
+
+def describe_stream(
+    channels: Sequence[str], rate_hz: float, source: dict[str, Any], lost_exact: bool = True, emg: bool = False
+) -> StreamInfo:
+    """Of floats in the units that sessions store."""
+    units = ["µV" if emg else _UNITS[channel.split("_")[0]] for channel in channels]
+    signal: Literal["raw"] | None = "raw" if emg else None
+    return StreamInfo(channels=list(channels), units=units, rate_hz=rate_hz, signal=signal, lost_exact=lost_exact, source=source)

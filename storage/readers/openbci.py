@@ -1,12 +1,13 @@
 """The OpenBCI GUI's text files, and BrainFlow's raw files, which are the same table without a header."""
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
 from storage.errors import StorageError
 from storage.readers import cells, names
-from storage.readers.model import Recording, Signal, library
+from storage.readers.model import Recording, Signal
 from storage.readers.plain import Sheet, find_header
 from storage.readers.text import Table, Text
 
@@ -41,7 +42,7 @@ def read_brainflow(text: Text) -> Recording | None:
     stamped = [i for i, cell in enumerate(row) if 1e9 < (cells.number(cell.replace(",", "."), ".") or 0) < 5e9]
     if not (text.options.board or (len(row) > 5 and stamped)) or find_header(text) is not None:
         return None
-    boards = _boards(text)
+    boards = _boards()
     if text.options.board:
         wanted = names.squeezed(text.options.board).removesuffix("board")
         fitting = {name: b for name, b in boards.items() if wanted in (names.squeezed(name), str(abs(b["id"])))}
@@ -69,11 +70,24 @@ def read_brainflow(text: Text) -> Recording | None:
     return Recording("BrainFlow", text.path, [sheet.track(signals, board["timestamp_channel"], counter, None, **facts)])
 
 
-def _boards(text: Text) -> dict[str, dict[str, Any]]:
+def board_shim() -> Any:
+    """BrainFlow's module of that name, with its native library loaded and silent."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # it uses pkg_resources
+            from brainflow import board_shim as shim
+
+            shim.BoardShim.disable_board_logger()
+    except (ImportError, OSError) as error:
+        raise StorageError(
+            f"BrainFlow cannot be loaded ({error}). Its wheel holds x86 libraries only: on a Raspberry Pi, build it "
+            "from source as its documentation describes."
+        ) from None
+    return shim
+
+
+def _boards() -> dict[str, dict[str, Any]]:
     """BrainFlow's own description of each board that has electrodes."""
-    shim = library("brainflow.board_shim", text.path, "devices")
-    shim.BoardShim.disable_board_logger()
-    boards = {}
+    shim, boards = board_shim(), {}
     for board in shim.BoardIds:
         try:
             described = shim.BoardShim.get_board_descr(board.value)

@@ -1,0 +1,1 @@
+"""Recording live: devices on one clock, takes, and labels as the samples arrive."""
