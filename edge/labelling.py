@@ -159,6 +159,7 @@ def label_session(
     offline: bool = False,
     name: str | None = None,
     nodes: Sequence[str] = (),
+    baud: int = 115200,
     progress: Callable[[float], None] = lambda share: None,
 ) -> str:
     """Add a label set, and give its name. Without a calibration, the session's last one is used."""
@@ -198,7 +199,7 @@ def label_session(
         if nodes:
             from edge.nodes.pool import NodePool
 
-            pool = stack.enter_context(NodePool(nodes))
+            pool = stack.enter_context(NodePool(nodes, baud=baud))
         slipped = 0
         for estimate in run(estimator, source):
             solution, where = pool.solve(estimate.orientations) if pool and estimate.orientations is not None else (None, None)

@@ -63,10 +63,14 @@ def write_file(path: Path, data: bytes) -> None:
         temporary.write_bytes(data)
 
 
+def refuse_other_kind(path: Path, suffix: str) -> None:
+    """An output may replace an earlier one of its kind, and no other file."""
+    if path.is_file() and path.stat().st_size and path.suffix.lower() != suffix:
+        raise StorageError(f"{path} exists, and is never overwritten. Choose a name that ends in {suffix}.")
+
+
 def write_page(path: Path, html: str) -> None:
-    """An earlier page at `path` is replaced; any other file is not."""
-    if path.is_file() and path.stat().st_size and path.suffix.lower() not in (".html", ".htm"):
-        raise StorageError(f"{path} exists and is not a page. Choose a name that ends in .html.")
+    refuse_other_kind(path, ".html")
     write_file(path, html.encode(errors="replace"))
 
 

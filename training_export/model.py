@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from storage import ANGLES
-from storage.durable import write_file
+from storage.durable import refuse_other_kind, write_file
 from training_export.description import ModelCard
 from training_export.errors import DatasetError
 from training_export.loader import Dataset, Floats32
@@ -27,8 +27,7 @@ def session_of(model: bytes | str) -> Any:
 def save(model: Any, card: ModelCard, path: Path) -> None:
     import onnx
 
-    if path.is_file() and path.stat().st_size and path.suffix.lower() != ".onnx":
-        raise DatasetError(f"{path} exists and is not a model. Choose a name that ends in .onnx.")
+    refuse_other_kind(path, ".onnx")
     onnx.helper.set_model_props(model, {p.key: p.value for p in model.metadata_props} | {_KEY: card.encode().decode()})
     write_file(path, model.SerializeToString())
 

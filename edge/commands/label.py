@@ -12,6 +12,7 @@ def command(
     offline: Annotated[bool, Option("--offline", help="Use the whole take for each label. More accurate.")] = False,
     method: Annotated[str | None, Option(metavar="ik|ukf|zhou|gamma|mihelj|markers", help="Default: ik.")] = None,
     node: Nodes = None,
+    baud: Annotated[int, Option(help="Of the nodes' links.")] = 115200,
     name: Annotated[str | None, Option(help="Of the label set. Default: the method's.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -27,7 +28,7 @@ def command(
     from storage.study import find_sessions
 
     given = load_calibration(calibration) if calibration else None
-    work = partial(label_session, calibration=given, method=method, offline=offline, name=name, nodes=node or ())
+    work = partial(label_session, calibration=given, method=method, offline=offline, name=name, nodes=node or (), baud=baud)
     for path, made in each_session("Labelling", work, find_sessions(sessions), 1 if node else workers, scheduler):
         label_set = Session(path).label_sets[made]
         show([f"{path}:", *label_lines(made, label_set.model_dump() | {"remarks": []})])

@@ -68,6 +68,8 @@ class LiveLabels:
             self.problems.append(problem)
 
     def _run(self) -> None:
+        if self._pool:
+            self._pool.forget()
         item: _Item | None = (0.0, {}, {})
         while item is not None and not self._ended:
             try:

@@ -1,0 +1,1 @@
+"""Solving frames on attached MCU nodes."""
