@@ -202,7 +202,7 @@ def label_session(
             pool = stack.enter_context(NodePool(nodes, baud=baud))
         slipped = 0
         for estimate in run(estimator, source):
-            solution, where = pool.solve(estimate.orientations) if pool and estimate.orientations is not None else (None, None)
+            solution, where = pool.solve(estimate.orientations) if pool else (None, None)
             writer.append(stored(labeller.to_labels(estimate, solution), where))
             slipped += np.count_nonzero((estimate.flags & np.uint16(labeller.Flag.SLIPPED)).any(axis=1))
         made = writer.label_set

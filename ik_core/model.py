@@ -74,6 +74,8 @@ SCAPULA_ROTATIONS = (
 ELBOW_OFFSET = (0.0061, -0.2904, -0.0123)
 RADIUS_OFFSET = (0.0004, -0.011503, 0.019999)
 WRIST_OFFSET = (0.018, -0.242, 0.025)
+#: Wrist to the origin of the hand, in the carpal row between them.
+HAND_OFFSET = (0.003992, -0.015054, 0.002327)
 
 #: Shoulder to elbow, and elbow to wrist with `pro_sup` at zero.
 UPPER_ARM_LENGTH = math.hypot(*ELBOW_OFFSET)

@@ -72,21 +72,19 @@ class Clip:
 
 @dataclass(frozen=True)
 class Estimate:
-    """Frames that are yet to be solved. A method gives either `orientations` or `angles`.
+    """Frames that are yet to be solved.
 
     time: (n,) session seconds.
     orientations: (n, 4, 4) quaternions of a right arm's segments, NaN for one that is unknown.
     sd: (n, 7) radians, each angle's standard deviation.
     flags: (n, 7).
-    angles: (n, 7) radians.
     positions: for each name, (n, 3) metres.
     """
 
     time: Floats
-    orientations: Floats | None
+    orientations: Floats
     sd: Floats
     flags: Flags
-    angles: Floats | None = None
     positions: Mapping[str, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:

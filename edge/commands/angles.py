@@ -10,11 +10,11 @@ def command(
     labels: Annotated[str | None, Option(help="The label set. Default: the newest.")] = None,
     sd: Annotated[bool, Option("--sd", help="Add each angle's standard deviation.")] = False,
     positions: Annotated[bool, Option("--positions", help="Add the stored positions, in metres.")] = False,
-    out: Annotated[Path | None, Option(help="A .csv or .mot file. Default: CSV on standard output.")] = None,
+    out: Annotated[Path | None, Option(help="A .csv, .mot or .trc file. Default: CSV on standard output.")] = None,
 ) -> None:
     """Print a session's joint angles, in degrees. An invalid angle is an empty cell."""
     from edge.datasets.angles import write_angles
+    from edge.text import tell
     from storage import open_session
 
-    for note in write_angles(open_session(session), labels, out or sys.stdout, sd=sd, positions=positions):
-        print(f"warning: {note}", file=sys.stderr)
+    tell(write_angles(open_session(session), labels, out or sys.stdout, sd=sd, positions=positions))

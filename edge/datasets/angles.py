@@ -5,11 +5,14 @@ from pathlib import Path
 from typing import TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.errors import UserError
+from ik_core.markers import BODIES, NAMES, OFFSETS, markers
 from storage import ANGLES, Labels, Session
 from storage.durable import staged_file
 from storage.mot import write_mot
+from storage.trc import write_marker_set, write_trc
 
 
 def write_csv(file: TextIO, chunks: Iterable[Labels], sd: bool, points: list[str]) -> None:
@@ -46,6 +49,20 @@ def write_angles(session: Session, labels: str | None, out: Path | TextIO, *, sd
             notes.append(f"Never valid, so not in {out}: {', '.join(absent)}.")
         if dropped:
             notes.append(f"{dropped} frames with an invalid angle are not in {out}. OpenSim interpolates across them.")
+    elif out.suffix.lower() == ".trc":
+        mirror = (1, 1, -1 if session.side == "left" else 1)
+        chunks = ((own.time, markers(_pose(own)) * mirror) for own in session.labels(name))
+        write_trc(out, NAMES, label_set.rate_hz, label_set.rows, chunks)
+        places = (OFFSETS.reshape(-1, 3) * mirror).tolist()
+        write_marker_set(beside := out.with_suffix(".markers.xml"), zip(NAMES, np.repeat(BODIES, 3), places, strict=True))
+        notes.append(f"{beside} places these markers on an OpenSim model.")
     else:
-        raise UserError(f"The name {out} does not say which format to write. End it with .csv or .mot.")
+        raise UserError(f"The name {out} does not say which format to write. End it with .csv, .mot or .trc.")
     return notes
+
+
+def _pose(labels: Labels) -> NDArray[np.float64]:
+    """The angles in radians. With the arm hanging `elv_angle` is invalid, but the swing still gives the pose."""
+    angles = np.radians(labels.angles, dtype=np.float64)
+    angles[:, 0] = np.where(np.isnan(angles[:, 0]), np.arctan2(labels.swing[:, 1], labels.swing[:, 0]), angles[:, 0])
+    return angles

@@ -101,7 +101,7 @@ class LiveLabels:
             arrived, zero = item[0], self._zero
             chunks = {name: (times - zero, values) for name, (times, values) in item[1].items()}
             estimate = self.estimator.push(chunks, {name: until - zero for name, until in item[2].items()})
-        if len(estimate) and self._pool and estimate.orientations is not None:
+        if len(estimate) and self._pool:
             self._pool.submit(estimate.orientations)
             self._solving.append((arrived, estimate))
         elif len(estimate):

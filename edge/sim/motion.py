@@ -95,6 +95,8 @@ class Motion:
             unsteady = 0.2
         elif act.kind in _CYCLES:
             here, there, period = _CYCLES[act.kind]
+            if self._subject.speed > _USUAL_SPEED:  # then it is the moving joint's mean speed here too
+                period = 2 * np.abs(np.subtract(there, here)).max() / self._subject.speed * self._tempo
             phase = (since * self._tempo / period) % 1.0
             share = ease(2 * phase) - ease(2 * phase - 1)
             posture[:, ARM] = here + share[:, None] * np.subtract(there, here)

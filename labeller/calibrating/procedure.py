@@ -15,7 +15,7 @@ from labeller.calibrating.expectations import COMPASSES, NORTHS, POSE, SURFACE, 
 from labeller.calibrating.fitting import Fit, best_fit
 from labeller.calibration import MOVES, Calibration, Mounting, Vector
 from labeller.frames import MAG, QUAT, imus
-from labeller.methods import survey
+from labeller.methods.surveying import survey
 from labeller.values import Clip, Floats, LabelError
 
 _AXES = {f"{sign}{name}": k * axis for name, axis in zip("xyz", np.eye(3), strict=True) for sign, k in (("+", 1), ("-", -1))}

@@ -1,2 +1,1 @@
-from labeller.calibration import Calibration
-def survey(calibration, pose, moves): return calibration
+"""Published methods for rigs with fewer sensors, a robot or optical markers. A module with a `Method` is a `--method`."""

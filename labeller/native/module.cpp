@@ -5,6 +5,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "follower.hpp"
+#include "ukf.hpp"
 
 namespace nb = nanobind;
 using namespace myokin;
@@ -108,9 +109,27 @@ void bind_follower(nb::module_ &m) {
         });
 }
 
+void bind_ukf(nb::module_ &m) {
+    nb::class_<Ukf>(m, "Ukf")
+        .def("__init__",
+             [](Ukf *self, Input<5, 3> vectors, double misfit) {
+                 const double *v = vectors.data();
+                 new (self) Ukf({vec_at(v), vec_at(v + 3), vec_at(v + 6), vec_at(v + 9), vec_at(v + 12), misfit});
+             })
+        .def("start", [](Ukf &self, Input<4> upper, double flexion,
+                         double pronation) { self.start(quat_at(upper.data()), flexion, pronation); })
+        .def("run", [](Ukf &self, double period, Input<-1, 12> felt) {
+            std::vector<std::array<Quat, 2>> joints;
+            for (size_t k = 0; k < felt.shape(0) && self.step(period, felt.data() + 12 * k); k++)
+                joints.push_back({self.upper(), self.elbow()});
+            return give(joints, {joints.size(), 2, 4});
+        });
+}
+
 }  // namespace
 
 NB_MODULE(_native, m) {
     bind_aligner(m);
     bind_follower(m);
+    bind_ukf(m);
 }
