@@ -75,7 +75,9 @@ def label_simulated(sim, calibration, seconds, method="ik", offline=False):
 
     estimator = labeller.estimator(streams, calibration, method, source if offline else None)
     parts = [labeller.to_labels(estimate) for estimate in run(estimator, source)]
-    fields = (np.concatenate([getattr(p, name) for p in parts])[::5] for name in ("time", "angles", "swing", "sd", "flags"))
+    fields = (
+        np.concatenate([getattr(p, name) for p in parts])[::5] for name in ("time", "angles", "swing", "sd", "flags")
+    )
     places = {name: np.concatenate([p.positions[name] for p in parts])[::5] for name in estimator.positions}
     return labeller.Labels(*fields, places)
 

@@ -4,7 +4,19 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from common import MYOKIN, honesty, import_optical, label_simulated, measure, myokin, optical_errors, rms, scratch, table, wrap
+from common import (
+    MYOKIN,
+    honesty,
+    import_optical,
+    label_simulated,
+    measure,
+    myokin,
+    optical_errors,
+    rms,
+    scratch,
+    table,
+    wrap,
+)
 
 from edge.labelling import Span, calibrate_spans, label_session
 from edge.sim import SimRig, Simulator, Subject
@@ -24,14 +36,20 @@ def real():
         sessions = import_optical(folder)
         moves = [(name[5:], Span(path)) for name, path in sessions.items() if name.startswith("move")]
         rows, honest = [], []
-        for title, used, offline in (("pose only", [], False), ("moves, causal", moves, False), ("moves, offline", moves, True)):
+        for title, used, offline in (
+            ("pose only", [], False),
+            ("moves, causal", moves, False),
+            ("moves, offline", moves, True),
+        ):
             calibration = calibrate_spans(Span(sessions["pose"]), used)[0]
             for name in (name for name in sessions if name.startswith("task")):
                 label_session(sessions[name], calibration, offline=offline)
             errors, sd, counted = optical_errors(sessions)
             offset = np.degrees(np.angle(np.nanmean(np.exp(1j * np.radians(errors)), axis=0)))
             plain, centred = rms(errors), rms(wrap(errors - offset))
-            cells = [f"{a:.1f} / {b:.1f}" for a, b in zip([*plain, plain.mean()], [*centred, centred.mean()], strict=True)]
+            cells = [
+                f"{a:.1f} / {b:.1f}" for a, b in zip([*plain, plain.mean()], [*centred, centred.mean()], strict=True)
+            ]
             rows.append([title, *cells, f"{(np.isfinite(errors).sum(0) / counted.sum(0)).min():.0%}"])
             honest.append([title, *honesty(errors, sd)])
     table(["`rms` / `rms_offset`, °", *ANGLES, "mean", "least coverage"], rows)

@@ -94,14 +94,22 @@ def one(case, seed, minutes):
     made, started = estimator(streams_of(sim), calibration, method), time.process_time()
     for estimate in run(made, lambda: chunks):
         ik_core.solve(estimate.orientations)
-    return rms(each[labels.time < 120]), rms(each), np.isfinite(errors[:, given]).mean(axis=0).min(), 60 / (time.process_time() - started)
+    return (
+        rms(each[labels.time < 120]),
+        rms(each),
+        np.isfinite(errors[:, given]).mean(axis=0).min(),
+        60 / (time.process_time() - started),
+    )
 
 
 def simulated(seeds=3, minutes=20):
     rows = []
     with ProcessPoolExecutor() as pool:
         for case in CASES:
-            early, whole, valid, speed = (np.median(part, axis=0) for part in zip(*pool.map(one, [case] * seeds, range(seeds), [minutes] * seeds), strict=True))
+            early, whole, valid, speed = (
+                np.median(part, axis=0)
+                for part in zip(*pool.map(one, [case] * seeds, range(seeds), [minutes] * seeds), strict=True)
+            )
             cells = [f"{a:.1f} / {b:.1f}" if b == b else "–" for a, b in zip(early, whole, strict=True)]
             rows.append([f"`{case[0]}`", case[1], case[4], *cells, f"{valid:.0%}", round(speed)])
     errors = ["shoulder angles °", "upper arm °", "elbow °", "pronation, wrist °", "elbow cm", "wrist cm"]
@@ -116,7 +124,9 @@ def printed_equations(sim, seconds):
         mounting, stamps = sim.imus[f"imu.{segment}"].mounting, sim.streams[f"imu.{segment}"].times(0, len(time))
         own = sim.truth(stamps)
         force = rotate(product(own.quats[:, index], mounting.quat), sim.read(f"imu.{segment}", 0, len(time))[:, :3])
-        moved = cumulative_trapezoid(cumulative_trapezoid(force - (0, 0, 9.81), stamps, axis=0, initial=0), stamps, axis=0, initial=0)
+        moved = cumulative_trapezoid(
+            cumulative_trapezoid(force - (0, 0, 9.81), stamps, axis=0, initial=0), stamps, axis=0, initial=0
+        )
         place = rotate(own.quats[:, index], mounting.lever) + (index - 1) * (own.elbow - own.shoulder)
         drifts.append(moved - place + place[0])
     still, apart = time < 2, drifts[1] - drifts[0]
@@ -137,7 +147,10 @@ def shrugs():
         found += [np.linalg.norm(true, axis=1), printed_equations(sim, 120)]
         runs.append([[100 * rms(error[: len(error) // 6]), 100 * rms(error)] for error in found])
     titles = ["bounded, `--offline`", "bounded, causal", "a fixed shoulder", "the printed equations"]
-    table(["8 cm shrugs, RMS cm", "20 s", "2 min"], [[title, *row] for title, row in zip(titles, np.median(runs, axis=0).tolist(), strict=True)])
+    table(
+        ["8 cm shrugs, RMS cm", "20 s", "2 min"],
+        [[title, *row] for title, row in zip(titles, np.median(runs, axis=0).tolist(), strict=True)],
+    )
 
 
 def real():
@@ -151,7 +164,13 @@ def real():
                 label_session(sessions[name], calibration, method=method)
             errors, _, counted = (part[:, :5] for part in optical_errors(sessions))
             cells = zip(rms(errors), rms(wrap(errors - np.nanmean(errors, axis=0))), strict=True)
-            rows.append([f"`{method}`", *(f"{a:.1f} / {b:.1f}" for a, b in cells), f"{(np.isfinite(errors).sum(0) / counted.sum(0)).min():.0%}"])
+            rows.append(
+                [
+                    f"`{method}`",
+                    *(f"{a:.1f} / {b:.1f}" for a, b in cells),
+                    f"{(np.isfinite(errors).sum(0) / counted.sum(0)).min():.0%}",
+                ]
+            )
     table(["`rms` / `rms_offset`, °", *ANGLES[:5], "least coverage"], rows)
 
 

@@ -43,7 +43,9 @@ def executor(jobs: int, workers: int | None = None, scheduler: str | None = None
         try:
             yield pool
         except BrokenExecutor:
-            raise UserError("A worker was killed, perhaps for want of memory. Run it again with fewer --workers.") from None
+            raise UserError(
+                "A worker was killed, perhaps for want of memory. Run it again with fewer --workers."
+            ) from None
         finally:
             pool.shutdown(cancel_futures=True)
     else:

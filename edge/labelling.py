@@ -100,7 +100,10 @@ def _clips(spans: Sequence[Span], sessions: Mapping[Path, Session]) -> list[labe
 
 
 def calibrate_spans(
-    pose: Span, moves: Sequence[tuple[str, Span]], forward: str = "+z", geometry: Mapping[str, tuple[float, ...]] | None = None
+    pose: Span,
+    moves: Sequence[tuple[str, Span]],
+    forward: str = "+z",
+    geometry: Mapping[str, tuple[float, ...]] | None = None,
 ) -> tuple[CalibrationFile, list[str]]:
     """A calibration and warnings. Lengths that `geometry` lacks come from the study's list of participants."""
     spans = [pose, *(span for _, span in moves)]
@@ -110,7 +113,9 @@ def calibrate_spans(
     for session in sessions.values():
         if session.side != lead.side or session.subject not in (None, subject):
             who = f"{session.subject or 'an unnamed person'}'s {session.side} arm"
-            raise UserError(f"{session.path} is of {who}, and the pose is not. Use takes of one arm, or `myokin amend` them.")
+            raise UserError(
+                f"{session.path} is of {who}, and the pose is not. Use takes of one arm, or `myokin amend` them."
+            )
         if session.fitting != lead.fitting:
             warnings.append(f"{session.path} is from another fitting than the pose. The sensors must not have moved.")
         warnings += [f"{session.path} was rejected by an amendment."] * session.rejected
@@ -119,8 +124,12 @@ def calibrate_spans(
     lengths = {name: (cm / 100,) for name, cm in entered.items() if cm} | dict(geometry or {})
     first, *others = _clips(spans, sessions)
     kinds = [kind for kind, _ in moves]
-    made = labeller.calibrate(first, list(zip(kinds, others, strict=True)), side=lead.side, forward=forward, geometry=lengths)
-    return store_calibration(made, subject, lead.fitting, list(dict.fromkeys(s.id for s in sessions.values()))), warnings
+    made = labeller.calibrate(
+        first, list(zip(kinds, others, strict=True)), side=lead.side, forward=forward, geometry=lengths
+    )
+    return store_calibration(
+        made, subject, lead.fitting, list(dict.fromkeys(s.id for s in sessions.values()))
+    ), warnings
 
 
 def calibration_lines(calibration: labeller.Calibration) -> Iterator[str]:
@@ -177,7 +186,9 @@ def label_session(
     if calibration is None and method != "markers":
         raise UserError(f"{path} has no calibration yet. Make one with `myokin calibrate`, and give --calibration.")
     warnings = calibration.check_wearer(session.subject, session.side, session.fitting) if calibration else []
-    mountings = labeller.Calibration.from_dict(calibration.data) if calibration else labeller.Calibration(session.side, {})
+    mountings = (
+        labeller.Calibration.from_dict(calibration.data) if calibration else labeller.Calibration(session.side, {})
+    )
     (first, last), passes, watch = session.span, 0, Watch(streams)
 
     def source() -> Iterator[Chunks]:
@@ -213,6 +224,8 @@ def label_session(
                 "may have slipped, or the calibration is of another fitting. Those labels have wide deviations."
             )
         if not any(made.valid.get(angle) for angle in ANGLES):
-            found.append("No label is valid. Check that the sensors overlap in time, and that the take is not too short.")
+            found.append(
+                "No label is valid. Check that the sensors overlap in time, and that the take is not too short."
+            )
         made.remarks += [f"Warning: {text}" for text in found]
     return writer.name

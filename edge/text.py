@@ -11,7 +11,7 @@ def printable(text: str) -> str:
 
 def show(lines: Iterable[str]) -> None:
     for line in lines:
-        print(printable(line))
+        print(printable(line), flush=True)
 
 
 def tell(notes: Iterable[str]) -> None:

@@ -31,7 +31,10 @@ def orientation(points: Floats, prototype: Floats) -> tuple[Floats, Floats]:
     """
     seen = np.isfinite(points).all(axis=2, keepdims=True)
     count = np.maximum(seen.sum(axis=1, keepdims=True), 1)
-    here, there = (np.where(seen, own - np.where(seen, own, 0).sum(axis=1, keepdims=True) / count, 0) for own in (prototype, points))
+    here, there = (
+        np.where(seen, own - np.where(seen, own, 0).sum(axis=1, keepdims=True) / count, 0)
+        for own in (prototype, points)
+    )
     # Horn's method: the best rotation is the first eigenvector of this matrix.
     sums = np.einsum("nki,nkj->nij", here, there)
     trace, skew = np.trace(sums, axis1=1, axis2=2), (sums - sums.swapaxes(1, 2))[:, [1, 2, 0], [2, 0, 1]]

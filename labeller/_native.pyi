@@ -26,7 +26,14 @@ class Arm:
         compass_sd: _Numbers,
     ) -> None: ...
     def joint(
-        self, index: int, surface: _Numbers, errors: _Numbers, misfit: float, centre_sd: float, first: _Numbers, second: _Numbers
+        self,
+        index: int,
+        surface: _Numbers,
+        errors: _Numbers,
+        misfit: float,
+        centre_sd: float,
+        first: _Numbers,
+        second: _Numbers,
     ) -> None: ...
 
 class Ukf:

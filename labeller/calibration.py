@@ -102,7 +102,9 @@ class Calibration:
 
     def as_right(self) -> Mapping[str, Mounting]:
         """The sensors as they would sit on a right arm, which is how all frames are computed."""
-        return {name: sensor.mirrored() for name, sensor in self.sensors.items()} if self.side == "left" else self.sensors
+        return (
+            {name: sensor.mirrored() for name, sensor in self.sensors.items()} if self.side == "left" else self.sensors
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as JSON holds it."""

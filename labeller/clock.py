@@ -44,7 +44,13 @@ class ClockFit:
         self.period, self.lost, self.settled = 1 / rate_hz, 0, 0
         self.newest = -np.inf
         """The time of the last settled sample."""
-        self._nominal, self._modulus, self._step, self._counted, self._latency = 1 / rate_hz, modulus, step, counted, latency_s
+        self._nominal, self._modulus, self._step, self._counted, self._latency = (
+            1 / rate_hz,
+            modulus,
+            step,
+            counted,
+            latency_s,
+        )
         self._unusual = _UNUSUAL_S + self._nominal
         self._counter: int | None = None
         self._held: list[_Packet] = []
@@ -177,7 +183,9 @@ class ClockFit:
             lows.popleft()
         hull: list[tuple[int, float]] = []
         for x, y in lows:
-            while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) >= (y - hull[-2][1]) * (hull[-1][0] - hull[-2][0]):
+            while len(hull) > 1 and (hull[-1][1] - hull[-2][1]) * (x - hull[-2][0]) >= (y - hull[-2][1]) * (
+                hull[-1][0] - hull[-2][0]
+            ):
                 hull.pop()
             hull.append((x, y))
         if len(lows) > 2:
@@ -202,7 +210,12 @@ class ClockFit:
             if index < start + length and sample + start + length - index < following:
                 marks = sorted([*marks, (sample + start + length - index, start + length, 0)])
         return [
-            Segment(sample, self._line(index) + miss * max(1 - (index - start) / length, 0), self.period - miss / length * (index < start + length), lost)
+            Segment(
+                sample,
+                self._line(index) + miss * max(1 - (index - start) / length, 0),
+                self.period - miss / length * (index < start + length),
+                lost,
+            )
             for sample, index, lost in marks
         ]
 

@@ -19,7 +19,9 @@ class Jolts:
         self._columns: slice | list[int] = slice(None)
         self._quats = channels is not None and "acc_x" not in channels
         if channels is not None:
-            self._columns = [i for i, name in enumerate(channels) if name.startswith("quat_" if self._quats else "acc_")]
+            self._columns = [
+                i for i, name in enumerate(channels) if name.startswith("quat_" if self._quats else "acc_")
+            ]
         self._held: list[tuple[Floats, Floats]] = []
         self._found: list[tuple[float, float]] = []
 
@@ -74,14 +76,20 @@ def match(emg: Jolts, imus: Sequence[Jolts]) -> Match:
         for offset in offsets:
             if (hits := np.abs(offsets - offset) < near).sum() >= 2:
                 own = offsets[hits]
-                candidates.append((float(weights[hits].sum()), float(np.median(own) - 0.5 / imu.rate_hz), len(own), float(own.std())))
+                candidates.append(
+                    (float(weights[hits].sum()), float(np.median(own) - 0.5 / imu.rate_hz), len(own), float(own.std()))
+                )
     score, offset, taps, spread = max(candidates, default=(0.0, 0.0, 0, 0.0))
     if taps < 3:
         raise LabelError(
             "The EMG and the IMUs do not share three sharp taps. Tap a sensor next to an electrode four or five "
             "times, unevenly, with the arm at rest; or give the offset yourself."
         )
-    rival = max((other for other, elsewhere, *_ in candidates if abs(elsewhere - offset) > _APART_S / 2), default=score / taps)
+    rival = max(
+        (other for other, elsewhere, *_ in candidates if abs(elsewhere - offset) > _APART_S / 2), default=score / taps
+    )
     if (confidence := 1 - rival / score) < 0.2:
-        raise LabelError(f"The taps fit an offset of {offset:.3f} s, but another about as well. Tap unevenly, or give the offset.")
+        raise LabelError(
+            f"The taps fit an offset of {offset:.3f} s, but another about as well. Tap unevenly, or give the offset."
+        )
     return Match(offset, taps, max(spread, 0.5 / max(imu.rate_hz for imu in imus)), confidence)

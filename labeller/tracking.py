@@ -64,9 +64,13 @@ class Tracking:
                 f"forearm and hand. The take has: {', '.join(found) or 'none'}. "
                 f"The calibration has: {', '.join(calibration.sensors) or 'none'}."
             )
-        self.remarks = [f"The {s} sensor is not in the calibration, and is not used." for s in found if s not in self.sensors]
+        self.remarks = [
+            f"The {s} sensor is not in the calibration, and is not used." for s in found if s not in self.sensors
+        ]
         if "thorax" not in self.sensors and "upper_arm" in self.sensors:
-            self.remarks.append("There is no thorax sensor: the shoulder's angles assume an upright trunk that does not turn.")
+            self.remarks.append(
+                "There is no thorax sensor: the shoulder's angles assume an upright trunk that does not turn."
+            )
         biases = {segment: np.array(sensor.gyro_bias) for segment, sensor in calibration.as_right().items()}
         self._framer = Framer(self.sensors, calibration.side, biases, offline=source is not None)
         self.rate_hz = self._framer.rate_hz

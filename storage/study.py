@@ -1,6 +1,7 @@
 """A study: a folder of sessions, with one file that lists its participants."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -120,6 +121,17 @@ def place(take: Take, session: Path) -> tuple[Take, list[str]]:
         who = f"{take.subject!r} is not a participant of" if take.subject else "This take names no participant of"
         return take, [f"{who} {study}. If that is a slip, correct it with `myokin amend --subject`."]
     return take.model_copy(update={"fitting": take.fitting or participants.fitting(take.subject)}), []
+
+
+def free_name(study: Path, subject: str | None, task: str | None) -> Path:
+    """A folder for the next take. Takes are numbered, since a gateway's date cannot be trusted."""
+    from storage.backup import receipts
+
+    # A session that was freed keeps its number, since its copy has that name.
+    taken = [*(path.name for path in study.glob("[0-9]*")), *(receipt.session for receipt in receipts(study))]
+    last = max((int(found[1]) for name in taken if (found := re.match(r"(\d{4,9})-", name))), default=0)
+    words = (re.sub(r"\W+", "_", text or "").strip("_")[:32] for text in (subject, task or "take"))
+    return study / "-".join([f"{last + 1:04d}", *filter(None, words)])
 
 
 def walk(folder: Path) -> Iterator[tuple[Path, bool]]:

@@ -10,12 +10,25 @@ from storage.durable import staged_file, write_file
 
 
 def write_trc(
-    path: Path, names: Sequence[str], rate_hz: float, frames: int, chunks: Iterable[tuple[NDArray[np.float64], NDArray[np.float64]]]
+    path: Path,
+    names: Sequence[str],
+    rate_hz: float,
+    frames: int,
+    chunks: Iterable[tuple[NDArray[np.float64], NDArray[np.float64]]],
 ) -> None:
     """`chunks` hold `frames` times in all, each with its markers (n, names, 3) in metres. A hidden marker is NaN."""
     head = [
         ["PathFileType", "4", "(X/Y/Z)", "markers.trc"],
-        ["DataRate", "CameraRate", "NumFrames", "NumMarkers", "Units", "OrigDataRate", "OrigDataStartFrame", "OrigNumFrames"],
+        [
+            "DataRate",
+            "CameraRate",
+            "NumFrames",
+            "NumMarkers",
+            "Units",
+            "OrigDataRate",
+            "OrigDataStartFrame",
+            "OrigNumFrames",
+        ],
         [f"{rate_hz:g}", f"{rate_hz:g}", str(frames), str(len(names)), "mm", f"{rate_hz:g}", "1", str(frames)],
         ["Frame#", "Time", *(f"{name}\t\t" for name in names)],
         ["", "", *(f"{axis}{number}" for number in range(1, len(names) + 1) for axis in "XYZ")],

@@ -22,6 +22,8 @@ from training_export.recipe import Recipe
 _PENALTIES = (0.01, 0.003, 0.03, 0.1, 0.3, 1.0, 10.0, 1000.0)
 #: A validation split of fewer windows than this many seconds give would choose by chance.
 _ENOUGH_S = 20.0
+#: How the logarithms of a channel's amplitude, and of its mean frequency, differ between people.
+_SKIN_SD, _SPECTRUM_SD = 0.3, 0.1
 
 
 class _Graph:
@@ -29,7 +31,9 @@ class _Graph:
         """The features of `emg`, each (batch, channels). `floor` keeps the logarithm of a silent channel finite."""
         self._nodes: list[Any] = []
         self._constants: list[Any] = []
-        self._input = helper.make_tensor_value_info("emg", TensorProto.FLOAT, ["batch", len(recipe.channels), recipe.window])
+        self._input = helper.make_tensor_value_info(
+            "emg", TensorProto.FLOAT, ["batch", len(recipe.channels), recipe.window]
+        )
         add, constant = self.add, self.constant
         last, small = constant(np.array([2])), constant(floor)
 
@@ -38,7 +42,10 @@ class _Graph:
             return add("Log", add("Add", mean, small))
 
         def neighbours(values: str, length: int) -> tuple[str, str]:
-            later, earlier = (add("Slice", values, constant(np.array([a])), constant(np.array([a + length - 1])), last) for a in (1, 0))
+            later, earlier = (
+                add("Slice", values, constant(np.array([a])), constant(np.array([a + length - 1])), last)
+                for a in (1, 0)
+            )
             return later, earlier
 
         def sign_changes(pair: tuple[str, str], length: int) -> str:
@@ -65,7 +72,9 @@ class _Graph:
     def model(self, output: str, width: int) -> onnx.ModelProto:
         result = helper.make_tensor_value_info(output, TensorProto.FLOAT, ["batch", width])
         graph = helper.make_graph(self._nodes, "baseline", [self._input], [result], self._constants)
-        return helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8, producer_name="myokin")
+        return helper.make_model(
+            graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8, producer_name="myokin"
+        )
 
 
 def feature_function(recipe: Recipe, std: Floats32) -> tuple[_Graph, Callable[[Floats32], Floats]]:
@@ -91,13 +100,13 @@ def _moments(dataset: Dataset, split: str, features: Callable[[Floats32], Floats
     return sums
 
 
-def _fits(moments: Floats, used: Floats) -> Iterator[Floats]:
-    """Intercept and weights, for each penalty."""
+def _fits(moments: Floats, used: Floats, strange: Floats) -> Iterator[Floats]:
+    """Intercept and weights, for each penalty. `strange` is how the features of an unseen person are likely to be off."""
     mean = moments[0] / moments[0, 0]
     covariance = (moments / moments[0, 0] - np.outer(mean, mean))[1:, 1:]
     scale = used / np.sqrt(np.maximum(np.diag(covariance)[:-1], 1e-12))
     for penalty in _PENALTIES:
-        system = covariance[:-1, :-1] * np.outer(scale, scale) + penalty * np.eye(len(scale))
+        system = (covariance[:-1, :-1] + strange) * np.outer(scale, scale) + penalty * np.eye(len(scale))
         weights = scale * np.linalg.solve(system, scale * covariance[:-1, -1])
         yield np.concatenate([[mean[-1] - weights @ mean[1:-1]], weights])
 
@@ -108,7 +117,9 @@ def train(dataset: Dataset, out: Path) -> tuple[dict[str, dict[str, tuple[float,
     graph, features = feature_function(card.recipe, dataset.std)
     by_pattern = {split: _moments(dataset, split, features) for split in ("train", "validation", "test")}
     if not by_pattern["train"]:
-        raise DatasetError(f"The training split of {dataset.path} has no whole window. Export more, or shorter windows.")
+        raise DatasetError(
+            f"The training split of {dataset.path} has no whole window. Export more, or shorter windows."
+        )
     counts = {pattern: sums[:, 0, 0].max() for pattern, sums in by_pattern["train"].items()}
     used = sum(np.frombuffer(pattern, bool) * count for pattern, count in counts.items()) > sum(counts.values()) / 2
     whole = {
@@ -129,11 +140,17 @@ def train(dataset: Dataset, out: Path) -> tuple[dict[str, dict[str, tuple[float,
         residual, sums = np.append(fit, -1), whole[split][index]
         return float(np.sqrt(max(residual @ sums @ residual, 0) / sums[0, 0]))
 
+    # Another person's skin scales a channel's amplitudes together, and shifts its spectrum.
+    people = len({source.subject for source in card.sources if source.blocks[0].split == "train"})
+    ways = np.array([[_SKIN_SD, _SKIN_SD, 0, 0], [0, _SPECTRUM_SD, 0.15 * _SPECTRUM_SD, 0.1 * _SPECTRUM_SD]])[
+        :, : graph.kinds
+    ]
+    strange = np.kron(ways.T @ ways, np.eye(len(used))) * (dataset._about.split_by == "subject") / people
     chosen, scores = [], defaultdict[str, dict[str, tuple[float, float]]](dict)
     for index, name in ((index, name) for index, name in enumerate(card.targets) if name not in few):
-        fits = list(_fits(whole["train"][index], np.tile(used, graph.kinds)))
+        fits = list(_fits(whole["train"][index], np.tile(used, graph.kinds), strange))
         enough = "validation" in whole and whole["validation"][index, 0, 0] * card.recipe.stride_ms >= 1000 * _ENOUGH_S
-        chosen.append(min(fits, key=lambda fit: error("validation", index, fit)) if enough else fits[0])  # noqa: B023
+        chosen.append(min(fits, key=lambda fit: error("validation", index, fit)) if enough else fits[0])
         constant = np.append(card.target_mean[name], np.zeros(len(fits[0]) - 1))
         for split in (split for split in whole if whole[split][index, 0, 0]):
             scores[split][name] = error(split, index, chosen[-1]), error(split, index, constant)

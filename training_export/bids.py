@@ -22,7 +22,14 @@ from training_export.targets import LabelTrack
 
 #: The axis of its segment that each angle mostly turns about. BIDS wants one.
 _COMPONENTS = ("y", "x", "y", "z", "y", "z", "x")
-_PARTICIPANT_UNITS = {"age": "year", "height_cm": "cm", "weight_kg": "kg", "upper_arm_cm": "cm", "forearm_cm": "cm", "hand_cm": "cm"}
+_PARTICIPANT_UNITS = {
+    "age": "year",
+    "height_cm": "cm",
+    "weight_kg": "kg",
+    "upper_arm_cm": "cm",
+    "forearm_cm": "cm",
+    "hand_cm": "cm",
+}
 
 
 def labels_for(names: Iterable[str], fallback: str) -> dict[str, str]:
@@ -31,7 +38,9 @@ def labels_for(names: Iterable[str], fallback: str) -> dict[str, str]:
     for name in sorted(set(names)):
         plain = re.sub(r"[^A-Za-z0-9]", "", name)[:40] or fallback
         taken = {label.lower() for label in labels.values()}
-        labels[name] = next(label for n in range(len(labels) + 2) if (label := plain + f"x{n}" * (n > 0)).lower() not in taken)
+        labels[name] = next(
+            label for n in range(len(labels) + 2) if (label := plain + f"x{n}" * (n > 0)).lower() not in taken
+        )
     return labels
 
 
@@ -81,25 +90,41 @@ def _filled(session: Session, rate: float) -> Iterator[tuple[Floats, Floats]]:
 def write_session(folder: Path, job: Job, tally: Tally) -> None:
     session, stem = Session(job.path), job.bids_stem
     emg, labels, subject = session.stream("emg"), session.label_sets[job.source.labels], stem.split("_")[0]
-    base, motion = folder / subject / "emg" / stem, folder / subject / "motion" / stem.replace("_run", "_tracksys-myokin_run")
+    base, motion = (
+        folder / subject / "emg" / stem,
+        folder / subject / "motion" / stem.replace("_run", "_tracksys-myokin_run"),
+    )
     # BDF holds whole records, whose length is given to 10 µs.
-    size = min(range(max(round(emg.rate_hz / 4), 1), round(emg.rate_hz) + 2), key=lambda n: round(abs(round(n / emg.rate_hz, 5) * emg.rate_hz / n - 1), 9))
+    size = min(
+        range(max(round(emg.rate_hz / 4), 1), round(emg.rate_hz) + 2),
+        key=lambda n: round(abs(round(n / emg.rate_hz, 5) * emg.rate_hz / n - 1), 9),
+    )
     duration = round(size / emg.rate_hz, 5)
     rate, every = size / duration, max(1, round(emg.rate_hz / labels.rate_hz))
     peaks = np.ones(len(emg.channels))
     for chunk in session.read("emg"):
         peaks = np.fmax(peaks, np.fmax.reduce(np.abs(chunk.values), axis=0))
     if peaks.max() > 9e6:
-        raise DatasetError(f"{job.path} has EMG of over 9 V, which BDF cannot hold. Import it with the right --emg-unit.")
+        raise DatasetError(
+            f"{job.path} has EMG of over 9 V, which BDF cannot hold. Import it with the right --emg-unit."
+        )
     short = _bdf_names(job.recipe.channels)
     track, marks = LabelTrack(session.labels(job.source.labels), labels.rate_hz, job.max_sd), []
     done, held, holes = 0, np.empty((0, len(short))), list[list[int]]()
-    with staged_file(Path(f"{base}_emg.bdf")) as bdf, staged_file(Path(f"{motion}_motion.tsv")) as tsv, tsv.open("w") as text:
+    with (
+        staged_file(Path(f"{base}_emg.bdf")) as bdf,
+        staged_file(Path(f"{motion}_motion.tsv")) as tsv,
+        tsv.open("w") as text,
+    ):
         with _bdf(bdf, short, np.ceil(peaks), rate, duration) as writer:
             for time, values in _filled(session, emg.rate_hz):
                 if len(ticks := time[-done % every :: every]):
                     angles = track.at(ticks)[: len(ANGLES)].T
-                    text.write((("\t".join(["%.4f"] * len(ANGLES)) + "\n") * len(angles) % tuple(angles.ravel().tolist())).replace("nan", "n/a"))
+                    text.write(
+                        (
+                            ("\t".join(["%.4f"] * len(ANGLES)) + "\n") * len(angles) % tuple(angles.ravel().tolist())
+                        ).replace("nan", "n/a")
+                    )
                 bad = np.isnan(values[:, [c not in session.bad_channels for c in emg.channels]]).any(axis=1)
                 for a, b in np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2) + done:
                     holes.append([holes.pop()[0] if holes and holes[-1][1] == a else int(a), int(b)])
@@ -153,7 +178,9 @@ def _bdf(path: Path, names: Sequence[str], peaks: Floats, rate: float, duration:
     return writer
 
 
-def _sidecars(base: Path, motion: Path, job: Job, session: Session, short: Sequence[str], rate: float, every: int) -> None:
+def _sidecars(
+    base: Path, motion: Path, job: Job, session: Session, short: Sequence[str], rate: float, every: int
+) -> None:
     montage, emg = session.manifest.montage, session.stream("emg")
     task = {"TaskName": session.task or "arm"}
     places = [montage.channels.get(channel) for channel in emg.channels]
@@ -168,16 +195,31 @@ def _sidecars(base: Path, motion: Path, job: Job, session: Session, short: Seque
             "EMGPlacementSchemeDescription": f"On the {session.side} arm. channels.tsv has what was entered of each place.",
             "EMGReference": montage.reference or "n/a",
             "PowerLineFrequency": montage.mains_hz or "n/a",
-            "SoftwareFilters": {"Envelope": {"Description": "Imported as envelopes."}} if emg.signal == "envelope" else "n/a",
+            "SoftwareFilters": {"Envelope": {"Description": "Imported as envelopes."}}
+            if emg.signal == "envelope"
+            else "n/a",
         },
     )
     rows = [
-        [name, "EMG", "uV", full, place and place.muscle, place and place.placement, "bad" if own in session.bad_channels else "good"]
+        [
+            name,
+            "EMG",
+            "uV",
+            full,
+            place and place.muscle,
+            place and place.placement,
+            "bad" if own in session.bad_channels else "good",
+        ]
         for name, full, own, place in zip(short, job.recipe.channels, emg.channels, places, strict=True)
     ]
     header = ["name", "type", "units", "description", "target_muscle", "placement_description", "status"]
     _tsv(Path(f"{base}_channels.tsv"), header, rows)
-    facts = {"SamplingFrequency": rate / every, "JNTANGChannelCount": len(ANGLES), "TrackingSystemName": "myokin", "MissingValues": "n/a"}
+    facts = {
+        "SamplingFrequency": rate / every,
+        "JNTANGChannelCount": len(ANGLES),
+        "TrackingSystemName": "myokin",
+        "MissingValues": "n/a",
+    }
     _json(Path(f"{motion}_motion.json"), task | facts)
     joints = zip(ANGLES, _COMPONENTS, ["shoulder"] * 3 + ["elbow"] * 2 + ["wrist"] * 2, strict=True)
     rows = [[angle, axis, "JNTANG", f"{session.side}_{joint}", "deg"] for angle, axis, joint in joints]
@@ -190,11 +232,20 @@ def write_top(folder: Path, description: Description) -> None:
     write_file(folder / ".bidsignore", b"dataset.json\ncoverage.svg\n")
     labels = labels_for((source.subject or "" for source in description.sources), "unnamed")
     keys = list(dict.fromkeys(key for person in description.participants.values() for key in person))
-    splits = {name: sorted({b.split for s in description.sources if (s.subject or "") == name for b in s.blocks}) for name in labels}
+    splits = {
+        name: sorted({b.split for s in description.sources if (s.subject or "") == name for b in s.blocks})
+        for name in labels
+    }
     rows = [
         [f"sub-{label}", *(description.participants.get(name, {}).get(key) for key in keys), "+".join(splits[name])]
         for name, label in labels.items()
     ]
     _tsv(folder / "participants.tsv", ["participant_id", *keys, "split"], rows)
-    columns = {key: {"Description": key.replace("_", " "), "Units": _PARTICIPANT_UNITS[key]} for key in keys if key in _PARTICIPANT_UNITS}
-    _json(folder / "participants.json", columns | {"split": {"Description": "The splits that hold this person's data."}})
+    columns = {
+        key: {"Description": key.replace("_", " "), "Units": _PARTICIPANT_UNITS[key]}
+        for key in keys
+        if key in _PARTICIPANT_UNITS
+    }
+    _json(
+        folder / "participants.json", columns | {"split": {"Description": "The splits that hold this person's data."}}
+    )

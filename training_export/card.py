@@ -35,27 +35,47 @@ def _paragraphs(about: Description, plotted: bool) -> Iterator[str]:
     if about.layout == "bids":
         yield "The EMG is unfiltered, in µV. Where it has no data it is zero, and `events.tsv` says `BAD_no_data`."
     else:
-        row = "a window, with the targets at its last sample" if about.windowed else "a gapless sequence, with targets for each sample"
+        row = (
+            "a window, with the targets at its last sample"
+            if about.windowed
+            else "a gapless sequence, with targets for each sample"
+        )
         yield f"{_text(about.recipe.describe())}. The filters are causal. A row is {row}. `emg` is channel × sample."
         masked = f" or its deviation is over {about.max_sd:g}°" if about.max_sd else ""
         yield f"A target is null where it is invalid{masked}. A channel that is not `emg_valid` is zero."
     yield f"Channels: {_text(', '.join(about.recipe.channels))}."
     yield "## Splits"
     members = {split: [s for s in about.sources if any(b.split == split for b in s.blocks)] for split in SPLITS}
-    rows = [[s, f"{about.seconds[s] / 60:.1f}", len(own), ", ".join(sorted({m.subject or "unnamed" for m in own}))] for s, own in members.items()]
+    rows = [
+        [s, f"{about.seconds[s] / 60:.1f}", len(own), ", ".join(sorted({m.subject or "unnamed" for m in own}))]
+        for s, own in members.items()
+    ]
     yield _table(["split", "minutes", "sessions", "subjects"], rows)
     yield "\n".join(f"- {_text(remark)}" for remark in (about.audit, *about.remarks))
     if keys := list(dict.fromkeys(key for person in about.participants.values() for key in person)):
         yield "## Participants"
-        yield _table(["id", *keys], [[name, *(person.get(key, "") for key in keys)] for name, person in about.participants.items()])
+        yield _table(
+            ["id", *keys],
+            [[name, *(person.get(key, "") for key in keys)] for name, person in about.participants.items()],
+        )
     if plotted:
         yield "## Coverage\n\n![How long each angle had each value](coverage.svg)"
 
 
 def write_card(folder: Path, about: Description, histogram: NDArray[Any]) -> None:
-    shown = [plots.histogram(angle, counts) for angle, counts in zip(ANGLES, histogram, strict=True) if counts.any()] if histogram.ndim == 2 else []
+    shown = (
+        [plots.histogram(angle, counts) for angle, counts in zip(ANGLES, histogram, strict=True) if counts.any()]
+        if histogram.ndim == 2
+        else []
+    )
     if shown:
-        placed = (p.replace("<svg ", f'<svg x="{i % 2 * 500}" y="{i // 2 * 110}" width="500" height="110" ') for i, p in enumerate(shown))
+        placed = (
+            p.replace("<svg ", f'<svg x="{i % 2 * 500}" y="{i // 2 * 110}" width="500" height="110" ')
+            for i, p in enumerate(shown)
+        )
         size = f'viewBox="0 0 1000 {(len(shown) + 1) // 2 * 110}" style="background:#fff"'
-        write_file(folder / "coverage.svg", f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(placed)}</svg>\n'.encode())
+        write_file(
+            folder / "coverage.svg",
+            f'<svg xmlns="http://www.w3.org/2000/svg" {size}>{"".join(placed)}</svg>\n'.encode(),
+        )
     write_file(folder / "README.md", ("\n\n".join(_paragraphs(about, bool(shown))) + "\n").encode(errors="replace"))

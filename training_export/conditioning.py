@@ -44,7 +44,13 @@ def _sections(recipe: Recipe, rate_hz: float) -> Floats:
             sections.append(signal.butter(4, recipe.band_hz, "bandpass", fs=rate_hz, output="sos"))
         sections += [np.hstack(signal.iirnotch(hz, 15, fs=rate_hz))[None] for hz in recipe.notch_hz]
         if slower:  # against aliasing; one that rings would make an envelope negative
-            sharp = signal.cheby2(10, 60, 0.55 * recipe.rate_hz if recipe.rate_hz < 0.9 * rate_hz else 0.49 * rate_hz, fs=rate_hz, output="sos")
+            sharp = signal.cheby2(
+                10,
+                60,
+                0.55 * recipe.rate_hz if recipe.rate_hz < 0.9 * rate_hz else 0.49 * rate_hz,
+                fs=rate_hz,
+                output="sos",
+            )
             gentle = signal.bessel(4, 0.2 * recipe.rate_hz, fs=rate_hz, output="sos", norm="mag")
             sections.append(sharp if recipe.signal == "raw" else gentle)
     return np.concatenate(sections)

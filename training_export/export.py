@@ -32,7 +32,9 @@ class _Receipt(Document):
 def _run(staging: Path, job: Job) -> Tally:
     """Write one session's files, unless they are there already. It may be run twice, and even twice at once."""
     path = staging / "receipts" / f"{job.number}.json"
-    if (done := _Receipt.sniff(path)) and all((f := staging / s.file).is_file() and sha256(f) == s.sha256 for s in done.tally.shards):
+    if (done := _Receipt.sniff(path)) and all(
+        (f := staging / s.file).is_file() and sha256(f) == s.sha256 for s in done.tally.shards
+    ):
         return done.tally
     tally = Tally()
     if job.layout == "bids":
@@ -54,7 +56,12 @@ def export(
     refuse_existing(out)
     planned, out = plan(sessions, choices or Choices()), out.resolve()
     work = out.with_name(f".{out.name[:100]}{PARTIAL}")
-    staging = work / hashlib.sha256("".join(job.model_dump_json() for job in planned.jobs).encode(errors="replace")).hexdigest()[:16]
+    staging = (
+        work
+        / hashlib.sha256("".join(job.model_dump_json() for job in planned.jobs).encode(errors="replace")).hexdigest()[
+            :16
+        ]
+    )
     make_folder(work)
     with locked(work, busy=f"Another export is writing {out}. Wait for it, or choose another name."):
         for stale in set(work.iterdir()) - {staging}:
@@ -86,11 +93,20 @@ def export(
 def _describe(planned: Plan, tallies: Sequence[Tally]) -> Description:
     first, both = planned.jobs[0], list(zip(planned.jobs, tallies, strict=True))
     remarks = [*planned.remarks, *(remark for tally in tallies for remark in tally.remarks)]
-    remarks += [f"Warning: {job.source.name} has no sound EMG with a valid label, and gave no rows." for job, t in both if not t.shards]
+    remarks += [
+        f"Warning: {job.source.name} has no sound EMG with a valid label, and gave no rows."
+        for job, t in both
+        if not t.shards
+    ]
     if not any(tally.shards for tally in tallies):
         raise DatasetError(
-            "\n".join(["There is nothing to export: no sound EMG has a valid label. Check that the two overlap in time "
-            "(`myokin info`), and --max-sd.", *(remark for tally in tallies for remark in tally.remarks)])
+            "\n".join(
+                [
+                    "There is nothing to export: no sound EMG has a valid label. Check that the two overlap in time "
+                    "(`myokin info`), and --max-sd.",
+                    *(remark for tally in tallies for remark in tally.remarks),
+                ]
+            )
         )
     seconds: Counter[str] = Counter()
     for tally in tallies:
@@ -116,6 +132,8 @@ def _describe(planned: Plan, tallies: Sequence[Tally]) -> Description:
         seconds={split: round(seconds[split], 3) for split in SPLITS},
         training=training,
         participants=planned.participants,
-        audit=audit([(job.source.raw, job.source.name, split, *span) for job, t in both for split, span in t.reach.items()]),
+        audit=audit(
+            [(job.source.raw, job.source.name, split, *span) for job, t in both for split, span in t.reach.items()]
+        ),
         remarks=remarks,
     )

@@ -123,27 +123,47 @@ class Score:
         kind = np.dtype([("time", "f8"), ("values", "f4", (len(card.targets),)), ("valid", "?"), ("latency", "f4")])
         made = np.fromiter(((p.time, p.values, p.valid, p.latency_s) for p in predictions), kind)
         if not len(made):
-            raise DatasetError(f"{what} has no window of sound EMG: it is too short, or flat, as in a wrong unit. See `myokin report`.")
+            raise DatasetError(
+                f"{what} has no window of sound EMG: it is too short, or flat, as in a wrong unit. See `myokin report`."
+            )
         names = target_names(points_of(card.targets))
         lots = (track.at(lot).T for lot in np.array_split(made["time"], 1 + len(made) // 1000))
         true = np.concatenate(list(lots))[:, [names.index(name) for name in card.targets]].astype(np.float64)
         true[~made["valid"]] = np.nan
         if np.isnan(true).all():
-            raise DatasetError(f"No valid prediction on {what} has a valid label for {', '.join(card.targets)}. See `myokin report`.")
-        warnings = [f"{count} of {len(made)} predictions were invalid, and are not scored."] if (count := np.sum(~made["valid"])) else []
-        return cls(card, made["time"], made["values"].astype(np.float64), true, made["latency"].astype(np.float64), warnings)
+            raise DatasetError(
+                f"No valid prediction on {what} has a valid label for {', '.join(card.targets)}. See `myokin report`."
+            )
+        warnings = (
+            [f"{count} of {len(made)} predictions were invalid, and are not scored."]
+            if (count := np.sum(~made["valid"]))
+            else []
+        )
+        return cls(
+            card, made["time"], made["values"].astype(np.float64), true, made["latency"].astype(np.float64), warnings
+        )
 
     def _rmse(self, predicted: Floats) -> dict[str, float]:
-        errors = np.where([name in ANGLES for name in self.card.targets], wrap(predicted - self.true), predicted - self.true)
+        errors = np.where(
+            [name in ANGLES for name in self.card.targets], wrap(predicted - self.true), predicted - self.true
+        )
         known = ((name, error[np.isfinite(error)]) for name, error in zip(self.card.targets, errors.T, strict=True))
-        return {name: float(np.sqrt(np.mean(error**2))) for name, error in known if len(error) and name in self.card.target_mean}
+        return {
+            name: float(np.sqrt(np.mean(error**2)))
+            for name, error in known
+            if len(error) and name in self.card.target_mean
+        }
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as `myokin check --json` prints it."""
-        ms = {f"p{q}": float(np.percentile(self.latency_s, q) * 1e3) for q in (50, 90, 99)} | {"max": float(self.latency_s.max() * 1e3)}
+        ms = {f"p{q}": float(np.percentile(self.latency_s, q) * 1e3) for q in (50, 90, 99)} | {
+            "max": float(self.latency_s.max() * 1e3)
+        }
         return {
             "rmse_deg": self._rmse(self.predicted),
-            "constant_rmse_deg": self._rmse(np.array([self.card.target_mean.get(name, np.nan) for name in self.card.targets])),
+            "constant_rmse_deg": self._rmse(
+                np.array([self.card.target_mean.get(name, np.nan) for name in self.card.targets])
+            ),
             "windows": len(self.time),
             "latency_ms": ms,
             "stride_ms": self.card.recipe.stride_ms,
@@ -154,7 +174,10 @@ class Score:
     def rows(self) -> list[list[str]]:
         summary = self.summary()
         pairs = ((name, error, summary["constant_rmse_deg"][name]) for name, error in summary["rmse_deg"].items())
-        rows = [[name, f"{own:.3g}", f"{constant:.3g}", f"{own / constant:.2f}" if constant else "-"] for name, own, constant in pairs]
+        rows = [
+            [name, f"{own:.3g}", f"{constant:.3g}", f"{own / constant:.2f}" if constant else "-"]
+            for name, own, constant in pairs
+        ]
         return [["target", "RMS error", "the training mean's", "ratio"], *rows]
 
     def failures(self, rmse: float | None, ratio: float | None, latency_ms: float | None) -> list[str]:
@@ -162,8 +185,14 @@ class Score:
         summary, found = self.summary(), []
         for name in self.card.targets if rmse is not None or ratio is not None else ():
             own, constant = (summary[key].get(name, np.nan) for key in ("rmse_deg", "constant_rmse_deg"))
-            if not (own <= (np.inf if rmse is None else rmse) and own <= (np.inf if ratio is None else ratio * constant)):
-                found.append(f"{name} errs by {own:.3g}, and the constant by {constant:.3g}" if own >= 0 else f"{name} has no label")
+            if not (
+                own <= (np.inf if rmse is None else rmse) and own <= (np.inf if ratio is None else ratio * constant)
+            ):
+                found.append(
+                    f"{name} errs by {own:.3g}, and the constant by {constant:.3g}"
+                    if own >= 0
+                    else f"{name} has no label"
+                )
         if latency_ms is not None and (p99 := summary["latency_ms"]["p99"]) > latency_ms:
             found.append(f"the latency's 99th percentile is {p99:.2f} ms")
         return found
@@ -179,13 +208,18 @@ class Score:
         curves = [
             plots.plot(
                 f"{name}: label (teal), prediction (orange)",
-                [plots.Series(self.time[shown], true[shown]), plots.Series(self.time[shown], own[shown], colour=plots.SECOND)],
+                [
+                    plots.Series(self.time[shown], true[shown]),
+                    plots.Series(self.time[shown], own[shown], colour=plots.SECOND),
+                ],
                 "s",
             )
             for name, true, own in zip(self.card.targets, self.true.T, self.predicted.T, strict=True)
         ]
         notes = plots.bullets([*self.warnings, self.timing(), self.card.recipe.describe()])
-        return plots.page(title, [plots.section("Errors", plots.table(header, rows), notes), plots.section("Over time", plots=curves)])
+        return plots.page(
+            title, [plots.section("Errors", plots.table(header, rows), notes), plots.section("Over time", plots=curves)]
+        )
 
 
 def check_session(
@@ -194,20 +228,28 @@ def check_session(
     card, emg, what = model.card, session.stream("emg"), str(session.path)
     name, label_set = session.label_set(labels)
     if session.task == reference.REFERENCE or session.rejected:
-        raise DatasetError(f"{what} is a {'rejected' if session.rejected else 'reference'} take, which is never scored. Give another.")
+        raise DatasetError(
+            f"{what} is a {'rejected' if session.rejected else 'reference'} take, which is never scored. Give another."
+        )
     if outdated := session.outdated(name):
         raise DatasetError(outdated)
     if lacking := set(points := points_of(card.targets)) - set(label_set.positions):
-        raise DatasetError(f"The labels of {what} hold no {', '.join(sorted(lacking))} position. Use a --method that gives it.")
+        raise DatasetError(
+            f"The labels of {what} hold no {', '.join(sorted(lacking))} position. Use a --method that gives it."
+        )
     source = source_of(card, session)
     predictor = Predictor(model, emg, what, session.subject, normal, resample, source.cuts if source else ())
     chunks = in_strides(session.read("emg"), max(1, round(card.recipe.stride_ms * emg.rate_hz / 1000)))
-    score = Score.of(card, predictor.run(chunks), LabelTrack(session.labels(name), label_set.rate_hz, None, points), what)
+    score = Score.of(
+        card, predictor.run(chunks), LabelTrack(session.labels(name), label_set.rate_hz, None, points), what
+    )
     trained = {(s.subject or "").casefold() for s in card.sources if any(block.split == "train" for block in s.blocks)}
     if source and any(block.split == "train" for block in source.blocks):
         score.warnings.append(f"{what} was in the training split, whole or in part: these errors flatter the model.")
     elif session.subject and session.subject.casefold() in trained:
-        score.warnings.append(f"The model has seen other takes of {session.subject}; expect larger errors on a new person.")
+        score.warnings.append(
+            f"The model has seen other takes of {session.subject}; expect larger errors on a new person."
+        )
     faults = (key for key, count in sorted(predictor.conditioner.faults.items()) if count and key[1] != "missing")
     score.warnings += [*session.warnings(name), *(name_fault(*key, " at times") for key in faults)]
     return score

@@ -36,7 +36,9 @@ def _values(array: Any) -> NDArray[Any]:
     """The numbers inside nested lists, with NaN for null."""
     while pa.types.is_list(array.type):
         array = array.flatten()
-    return column(pa.Table.from_arrays([array.cast(pa.uint8()) if pa.types.is_boolean(array.type) else array], ["x"]), "x")
+    return column(
+        pa.Table.from_arrays([array.cast(pa.uint8()) if pa.types.is_boolean(array.type) else array], ["x"]), "x"
+    )
 
 
 class Dataset:
@@ -45,6 +47,8 @@ class Dataset:
     Attributes:
         channels: the EMG channels' names.
         targets: the angles that the training split has, which are the targets unless others are asked for.
+        target_mean: (targets,), their means in the training split.
+        signal: `raw` or `envelope`.
         rate_hz, window: the windows' rate, and their length in samples.
         mean, std: (channels,), of the training split's EMG. Windows come as stored, so build these into the model.
     """
@@ -60,6 +64,10 @@ class Dataset:
         if unknown := [name for name in self.targets if name not in self._means]:
             raise DatasetError(f"{path} has no valid {unknown[0]} to train on. Choose from: {', '.join(self._means)}.")
         self.channels, self.rate_hz, self.window = about.recipe.channels, about.recipe.rate_hz, about.recipe.window
+        self.signal, self.target_mean = (
+            about.recipe.signal,
+            np.array([self._means[t] for t in self.targets], np.float32),
+        )
         self.mean, self.std = np.array(about.training.mean, np.float32), np.array(about.training.std, np.float32)
 
     def windows(
@@ -74,8 +82,12 @@ class Dataset:
         shards = shards[part[0] :: part[1]] if by_shard else shards
 
         def each(shard: Shard) -> Iterator[tuple[Floats32, Floats32]]:
-            pairs = ((window, own) for emg, targets, _ in self._read(shard) for window, own in zip(emg, targets, strict=True))
-            return ((window.copy(), own) for window, own in (pairs if by_shard else islice(pairs, part[0], None, part[1])))
+            pairs = (
+                (window, own) for emg, targets, _ in self._read(shard) for window, own in zip(emg, targets, strict=True)
+            )
+            return (
+                (window.copy(), own) for window, own in (pairs if by_shard else islice(pairs, part[0], None, part[1]))
+            )
 
         if not shuffle:
             for shard in shards:
@@ -109,7 +121,9 @@ class Dataset:
 
     def _card(self) -> ModelCard:
         means = {name: self._means[name] for name in self.targets}
-        return ModelCard(recipe=self._about.recipe, targets=self.targets, target_mean=means, sources=self._about.sources)
+        return ModelCard(
+            recipe=self._about.recipe, targets=self.targets, target_mean=means, sources=self._about.sources
+        )
 
     def _shards(self, split: str) -> list[Shard]:
         if split not in SPLITS:
@@ -129,20 +143,29 @@ class Dataset:
         def groups() -> Iterator[dict[str, Any]]:
             with pq.ParquetFile(path) as file:
                 for index in range(file.num_row_groups):
-                    table = file.read_row_group(index, ["run", "first_sample", "emg", "emg_valid", *self.targets], use_threads=False)
+                    table = file.read_row_group(
+                        index, ["run", "first_sample", "emg", "emg_valid", *self.targets], use_threads=False
+                    )
                     yield {name: table[name].combine_chunks() for name in table.column_names}
 
         def pieces() -> Iterator[Piece]:
             """The targets ride along as further channels."""
             for group in groups():
-                for row, (run, first) in enumerate(zip(_values(group["run"]), _values(group["first_sample"]), strict=True)):
-                    emg, sound, *targets = (_values(group[name].slice(row, 1)) for name in ("emg", "emg_valid", *self.targets))
+                for row, (run, first) in enumerate(
+                    zip(_values(group["run"]), _values(group["first_sample"]), strict=True)
+                ):
+                    emg, sound, *targets = (
+                        _values(group[name].slice(row, 1)) for name in ("emg", "emg_valid", *self.targets)
+                    )
                     both = np.vstack([emg.reshape(count, -1), *targets], dtype=np.float32)
                     yield Piece(int(run), 0.0, int(first), np.zeros(both.shape[1]), both, sound.astype(bool))
 
         if self._about.windowed:
             for group in groups():
-                emg, sound = _values(group["emg"]).reshape(-1, count, self.window), _values(group["emg_valid"]).reshape(-1, count)
+                emg, sound = (
+                    _values(group["emg"]).reshape(-1, count, self.window),
+                    _values(group["emg_valid"]).reshape(-1, count),
+                )
                 targets, runs = np.column_stack([_values(group[name]) for name in self.targets]), _values(group["run"])
                 for run in np.unique(runs):
                     if len(kept := np.flatnonzero((runs == run) & np.isfinite(targets).any(axis=1))):

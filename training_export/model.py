@@ -61,7 +61,11 @@ class Model:
     """The first input takes windows and the first output gives targets. Any others are state, paired in order."""
 
     def __init__(
-        self, path: Path, dataset: Path | None = None, targets: Sequence[str] | None = None, card: ModelCard | None = None
+        self,
+        path: Path,
+        dataset: Path | None = None,
+        targets: Sequence[str] | None = None,
+        card: ModelCard | None = None,
     ) -> None:
         self._path, self._runner = path, _open(path)
         inputs, outputs = self._runner.get_inputs(), self._runner.get_outputs()
@@ -73,7 +77,9 @@ class Model:
             raise DatasetError(f"{path} does not carry its preprocessing. Give --dataset, the one it was trained on.")
         self.card, wanted = card, (1, len(card.recipe.channels), card.recipe.window)
         shape = inputs[0].shape if inputs else []
-        if len(shape) != 3 or any(isinstance(size, int) and size != own for size, own in zip(shape, wanted, strict=True)):
+        if len(shape) != 3 or any(
+            isinstance(size, int) and size != own for size, own in zip(shape, wanted, strict=True)
+        ):
             raise DatasetError(
                 f"{path} takes the shape {shape}, but a window is {list(wanted)}: batch, channels, samples. "
                 "Check the dataset's channels and window length, and export the model with a batch of 1 or any."
@@ -81,7 +87,9 @@ class Model:
         if len(outputs) < len(inputs) or any(item.type != "tensor(float)" for item in inputs):
             raise DatasetError(f"{path} must take float32, and have an output for each input of state after its first.")
         self._inputs = [item.name for item in inputs]
-        self._zeros = [np.zeros([n if isinstance(n, int) else 1 for n in item.shape], np.float32) for item in inputs[1:]]
+        self._zeros = [
+            np.zeros([n if isinstance(n, int) else 1 for n in item.shape], np.float32) for item in inputs[1:]
+        ]
         self.reset()
         if (width := len(self(np.zeros(wanted[1:], np.float32)))) != len(card.targets):
             raise DatasetError(

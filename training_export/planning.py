@@ -62,7 +62,9 @@ def _names(sessions: Sequence[Session], publish: bool) -> dict[str, Session]:
         return {f"{s.subject}-{counts.update([s.subject]) or counts[s.subject]:03d}": s for s in ordered}
     paths = [Path(os.path.normpath(session.path.absolute())).parts for session in sessions]
     depth = next(n for n in range(1, 256) if len({parts[-n:] for parts in paths}) == len(paths))
-    return dict(sorted(zip(("/".join(parts[-depth:]) for parts in paths), sessions, strict=True), key=lambda item: item[0]))
+    return dict(
+        sorted(zip(("/".join(parts[-depth:]) for parts in paths), sessions, strict=True), key=lambda item: item[0])
+    )
 
 
 def _refuse_unlike(sessions: Sequence[Session]) -> None:
@@ -76,9 +78,13 @@ def _refuse_unlike(sessions: Sequence[Session]) -> None:
         if ours.channels != theirs.channels:
             odd = ", ".join(sorted(set(ours.channels) ^ set(theirs.channels)))
             how = f"only one of them has {odd}" if odd else "they are in another order"
-            raise DatasetError(f"The EMG channels of {session.path} differ from those of {first.path}: {how}. Export them apart.")
+            raise DatasetError(
+                f"The EMG channels of {session.path} differ from those of {first.path}: {how}. Export them apart."
+            )
         if ours.signal != theirs.signal:
-            raise DatasetError(f"{session.path} has {theirs.signal} EMG and {first.path} has {ours.signal}. Export them apart.")
+            raise DatasetError(
+                f"{session.path} has {theirs.signal} EMG and {first.path} has {ours.signal}. Export them apart."
+            )
 
 
 def _public_channels(sessions: Sequence[Session]) -> list[str]:
@@ -94,12 +100,16 @@ def plan(paths: Sequence[Path], choices: Choices) -> Plan:
     if choices.layout not in ("parquet", "webdataset", "bids"):
         raise DatasetError(f"There is no format {choices.layout!r}. Choose from: parquet, webdataset, bids.")
     if choices.layout == "bids" and (choices.wishes != Wishes() or choices.positions):
-        raise DatasetError("BIDS holds the EMG as it was recorded, and the angles. Leave out the preprocessing's options.")
+        raise DatasetError(
+            "BIDS holds the EMG as it was recorded, and the angles. Leave out the preprocessing's options."
+        )
     if choices.max_sd is not None and not choices.max_sd > 0:
         raise DatasetError(f"--max-sd {choices.max_sd:g} would mask every label. Give degrees above 0.")
     given = [Session(path) for path in paths]
     reasons = [_left_out(session, choices) for session in given]
-    private = [f"{session.path} is left out: {reason}." for session, reason in zip(given, reasons, strict=True) if reason]
+    private = [
+        f"{session.path} is left out: {reason}." for session, reason in zip(given, reasons, strict=True) if reason
+    ]
     if not (kept := [session for session, reason in zip(given, reasons, strict=True) if not reason]):
         raise DatasetError("\n".join(["No session is left to export.", *private]))
     _refuse_unlike(kept)
@@ -110,12 +120,24 @@ def plan(paths: Sequence[Path], choices: Choices) -> Plan:
             raise DatasetError(outdated)
         if not label_set.parts or not session.streams["emg"].parts:
             raise DatasetError(f"{session.path} has no EMG samples or no labels. Leave it out, or run `myokin label`.")
-        doubts = (text.removeprefix("Warning: ") for text in (*session.manifest.remarks, *label_set.remarks) if text.startswith("Warning"))
+        doubts = (
+            text.removeprefix("Warning: ")
+            for text in (*session.manifest.remarks, *label_set.remarks)
+            if text.startswith("Warning")
+        )
         private += [f"Warning: {session.path}: {text}" for text in (*session.warnings(labels[name]), *doubts)]
-    points = [p for p in kept[0].label_set(choices.labels)[1].positions if all(p in s.label_set(choices.labels)[1].positions for s in kept)]
+    points = [
+        p
+        for p in kept[0].label_set(choices.labels)[1].positions
+        if all(p in s.label_set(choices.labels)[1].positions for s in kept)
+    ]
     if choices.positions and not points:
-        raise DatasetError("Not all of these labels hold positions. Label with a --method that gives them, or leave out --positions.")
-    recipe = choose([s.streams["emg"] for s in sessions.values()], [s.manifest.montage.mains_hz for s in kept], choices.wishes)
+        raise DatasetError(
+            "Not all of these labels hold positions. Label with a --method that gives them, or leave out --positions."
+        )
+    recipe = choose(
+        [s.streams["emg"] for s in sessions.values()], [s.manifest.montage.mains_hz for s in kept], choices.wishes
+    )
     references = [session for session in given if session.task == reference.REFERENCE]
     gains = {
         name: reference.gains(reference.reference_of(session, references), recipe, session.subject).tolist()
@@ -124,7 +146,9 @@ def plan(paths: Sequence[Path], choices: Choices) -> Plan:
     }
     if choices.publish:
         public = _public_channels(kept)
-        private += [f"The channel {a} is published as {b}." for a, b in zip(recipe.channels, public, strict=True) if a != b]
+        private += [
+            f"The channel {a} is published as {b}." for a, b in zip(recipe.channels, public, strict=True) if a != b
+        ]
         recipe = recipe.model_copy(update={"channels": public})
     guard = round(max(0.5, (recipe.window_ms + abs(recipe.lead_ms)) / 1000, 20 / recipe.source_rates_hz[0]), 3)
     split_by, blocks, remarks = split(sessions, labels, choices.splitting, guard)
@@ -135,7 +159,14 @@ def plan(paths: Sequence[Path], choices: Choices) -> Plan:
                 "path": session.path.absolute(),
                 "revision": session.revision,
                 "number": number,
-                "source": Source(name=name, id=session.id, subject=session.subject, raw=raw_checksum(session), labels=labels[name], blocks=blocks[name]),
+                "source": Source(
+                    name=name,
+                    id=session.id,
+                    subject=session.subject,
+                    raw=raw_checksum(session),
+                    labels=labels[name],
+                    blocks=blocks[name],
+                ),
                 "task": session.task,
                 "recipe": recipe,
                 "layout": choices.layout,
@@ -150,7 +181,9 @@ def plan(paths: Sequence[Path], choices: Choices) -> Plan:
         for number, (name, session) in enumerate(sessions.items())
     ]
     people = {s.subject: participant_of(s.path, s.subject) for s in sessions.values() if s.subject}
-    entered = {name: p.model_dump(exclude_none=True, exclude={"consent_to_share"}) for name, p in sorted(people.items()) if p}
+    entered = {
+        name: p.model_dump(exclude_none=True, exclude={"consent_to_share"}) for name, p in sorted(people.items()) if p
+    }
     origins = Counter(session.manifest.origin for session in kept)
     remarks += [f"{origins['simulate']} of the {len(kept)} sessions are simulated."] * bool(origins["simulate"])
     return Plan(jobs, split_by, entered, remarks, private)

@@ -43,17 +43,26 @@ def _ticks(low: float, high: float, most: int) -> Floats:
 def _range(values: Floats) -> tuple[float, float]:
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
-    return (low, high) if high - low > 1e-9 * max(abs(high), 1) else (low - 1 - abs(low) * 1e-3, high + 1 + abs(high) * 1e-3)
+    return (
+        (low, high)
+        if high - low > 1e-9 * max(abs(high), 1)
+        else (low - 1 - abs(low) * 1e-3, high + 1 + abs(high) * 1e-3)
+    )
 
 
 def _points(x: Floats, y: Floats) -> str:
     return " ".join(f"{a:.0f},{b:.0f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
 
 
-def plot(title: str, series: Sequence[Series], x_unit: str, marked: Iterable[tuple[float, float]] = (), height: int = 130) -> str:
+def plot(
+    title: str, series: Sequence[Series], x_unit: str, marked: Iterable[tuple[float, float]] = (), height: int = 130
+) -> str:
     """`marked` spans of x are tinted."""
     width, fine = 500, 4  # paths are drawn in whole quarter units, which keeps them short
-    data = [(np.asarray(s.x, float), np.asarray(s.y, float), np.asarray(s.y if s.high is None else s.high, float)) for s in series]
+    data = [
+        (np.asarray(s.x, float), np.asarray(s.y, float), np.asarray(s.y if s.high is None else s.high, float))
+        for s in series
+    ]
     left, right = _range(np.concatenate([[], *(x for x, _, _ in data)]))
     low, high = _range(np.concatenate([[], *(part for _, *parts in data for part in parts)]))
 
@@ -77,7 +86,9 @@ def plot(title: str, series: Sequence[Series], x_unit: str, marked: Iterable[tup
         for s, (x, y, top) in zip(series, data, strict=True):
             runs = np.flatnonzero(np.diff(np.isfinite(y + top), prepend=False, append=False)).reshape(-1, 2)
             x, y, top = fine * across(x), fine * up(y), fine * up(top)
-            back = (lambda a, b: f" {_points(x[a:b][::-1], top[a:b][::-1])}Z") if s.high is not None else (lambda a, b: "")  # noqa: B023
+            back = (
+                (lambda a, b: f" {_points(x[a:b][::-1], top[a:b][::-1])}Z") if s.high is not None else (lambda a, b: "")
+            )  # noqa: B023
             path = "".join(f"M{_points(x[a:b], y[a:b])}{back(a, b)}" for a, b in runs)
             yield f'<path d="{path}" stroke="{s.colour}" fill="{"none" if s.high is None else s.colour}" opacity="{s.opacity}"/>'
         yield "</g>"
@@ -97,7 +108,12 @@ def histogram(title: str, counts: ArrayLike) -> str:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = ("".join(f"<td>{escape(str(cell))}</td>" for cell in row) for row in rows)
-    return "<table><tr>" + "".join(f"<th>{escape(cell)}</th>" for cell in header) + "".join(f"</tr><tr>{line}" for line in lines) + "</tr></table>"
+    return (
+        "<table><tr>"
+        + "".join(f"<th>{escape(cell)}</th>" for cell in header)
+        + "".join(f"</tr><tr>{line}" for line in lines)
+        + "</tr></table>"
+    )
 
 
 def bullets(texts: Iterable[str]) -> str:

@@ -51,7 +51,9 @@ def dead(values: Floats, limits: Limits) -> tuple[NDArray[np.uint8] | None, int]
     if not (np.maximum(-low, high) < limits.rails).all():
         codes = np.where(np.isfinite(values), 3 * (np.abs(values) >= limits.rails), 1).astype(np.uint8)
     tail = same[: -limits.held : -1]
-    trailing = np.where(tail.all(axis=0), len(tail) * (len(tail) < limits.held - 1), tail.argmin(axis=0) if len(tail) else 0)
+    trailing = np.where(
+        tail.all(axis=0), len(tail) * (len(tail) < limits.held - 1), tail.argmin(axis=0) if len(tail) else 0
+    )
     # A stuck run fills at least one of the half-length blocks, which is quick to rule out.
     half = (limits.held - 1) // 2
     blocks = same[: len(same) // half * half].reshape(-1, half, values.shape[1])
@@ -95,7 +97,9 @@ def look(values: NDArray[Any], emg: StreamInfo, mains_hz: float | None = None) -
         beside = ~line & (np.abs(hz - mains) < 25)
         if raw and line.any() and beside.sum() >= 6:
             hum = power[line].sum(axis=0) * width
-            loud = (power[line].max(axis=0) > 40 * np.median(power[beside], axis=0)) & (hum > 0.4 * rms**2) & (hum > 100)
+            loud = (
+                (power[line].max(axis=0) > 40 * np.median(power[beside], axis=0)) & (hum > 0.4 * rms**2) & (hum > 100)
+            )
             faults = ["hum" if found else fault for fault, found in zip(faults, loud, strict=True)]
     for channel in np.flatnonzero((codes > 0).mean(axis=0) >= 0.1) if codes is not None else ():
         assert codes is not None

@@ -18,7 +18,9 @@ def levels(session: Session, recipe: Recipe) -> tuple[Floats, Floats]:
     """Each channel's RMS at rest and in its own reference contraction, in µV. NaN where there was none."""
     emg = session.stream("emg")
     found = np.full((2, len(emg.channels)), np.nan)
-    muscles = [(channel, getattr(session.manifest.montage.channels.get(channel), "muscle", "")) for channel in emg.channels]
+    muscles = [
+        (channel, getattr(session.manifest.montage.channels.get(channel), "muscle", "")) for channel in emg.channels
+    ]
     for cue in session.events():
         kind, _, target = cue.text.partition(":")
         if cue.kind == "cue" and kind in ("rest", "contraction"):
@@ -34,18 +36,24 @@ def levels(session: Session, recipe: Recipe) -> tuple[Floats, Floats]:
 def gains(reference: Session, recipe: Recipe, subject: str | None) -> Floats:
     """What each channel is multiplied by, so that its reference contraction has an RMS of 1."""
     if subject and reference.subject and subject != reference.subject:
-        raise DatasetError(f"{reference.path} is of {reference.subject!r}, not of {subject!r}. Give that person's reference take.")
+        raise DatasetError(
+            f"{reference.path} is of {reference.subject!r}, not of {subject!r}. Give that person's reference take."
+        )
     recipe.refuse_mismatch(reference.stream("emg"), str(reference.path), resample=True)
     strong = levels(reference, recipe)[1]
     if lacking := [channel for channel, level in zip(recipe.channels, strong, strict=True) if not level > 0]:
-        raise DatasetError(f"{reference.path} has no reference contraction for {', '.join(lacking)}. Run `myokin protocol` again.")
+        raise DatasetError(
+            f"{reference.path} has no reference contraction for {', '.join(lacking)}. Run `myokin protocol` again."
+        )
     return 1 / strong
 
 
 def reference_of(session: Session, candidates: Iterable[Session]) -> Session:
     """The last reference take of the same person and fitting."""
     own = (session.subject, session.side, session.fitting)
-    fitting = [other for other in candidates if (other.subject, other.side, other.fitting) == own and not other.rejected]
+    fitting = [
+        other for other in candidates if (other.subject, other.side, other.fitting) == own and not other.rejected
+    ]
     if not fitting:
         raise DatasetError(f"No reference take of the same subject and fitting as {session.path} was given. Add it.")
     return max(fitting, key=lambda other: (other.manifest.created, other.path.name))

@@ -88,7 +88,9 @@ def _sequences(pieces: Iterable[Piece], length: int, cues: Cues) -> Iterator[Pie
             if held and (held[0].run != piece.run or (piece.first + a) % length == 0):
                 yield from join(held)
                 held = []
-            held.append(Piece(piece.run, piece.since, piece.first + int(a), piece.time[a:b], piece.emg[:, a:b], piece.sound))
+            held.append(
+                Piece(piece.run, piece.since, piece.first + int(a), piece.time[a:b], piece.emg[:, a:b], piece.sound)
+            )
     yield from join(held)
 
 
@@ -150,7 +152,14 @@ def rows(job: Job, tally: Tally) -> Iterator[Rows]:
     for (channel, fault), count in sorted(conditioner.faults.items()):
         name = recipe.channels[emg.channels.index(channel)] if channel in emg.channels else channel
         if count and (channel, fault) not in unsaid and channel not in session.bad_channels:
-            tally.remarks.append(f"{source.name}: " + quality.name_fault(name, fault, f" for {count / emg.rate_hz:.3g} s, and masked"))
-    tally.remarks += [f"{source.name}: EMG channel {name} was marked bad, and is masked." for name in session.bad_channels]
+            tally.remarks.append(
+                f"{source.name}: " + quality.name_fault(name, fault, f" for {count / emg.rate_hz:.3g} s, and masked")
+            )
+    tally.remarks += [
+        f"{source.name}: EMG channel {name} was marked bad, and is masked." for name in session.bad_channels
+    ]
     flat = {name for span in emg.invalid for name in span.channels}
-    tally.remarks += [f"{source.name}: " + quality.name_fault(name, "flat", " (zero-filled) at times, and masked") for name in sorted(flat)]
+    tally.remarks += [
+        f"{source.name}: " + quality.name_fault(name, "flat", " (zero-filled) at times, and masked")
+        for name in sorted(flat)
+    ]

@@ -67,11 +67,15 @@ def _up_to(rows: Iterator[Rows], size: int) -> Iterator[Iterator[Rows]]:
 
 
 def _write_parquet(path: Path, job: Job, rows: Iterator[Rows]) -> int:
-    groups = (pa.concat_tables([_table(job, item) for item in lot]).combine_chunks() for lot in _up_to(rows, _GROUP_BYTES))
+    groups = (
+        pa.concat_tables([_table(job, item) for item in lot]).combine_chunks() for lot in _up_to(rows, _GROUP_BYTES)
+    )
     first, count = next(groups), 0
     split = {f"{name}.list.element": "BYTE_STREAM_SPLIT" for name in ("emg.list.element", *target_names(job.points))}
     options = {"use_dictionary": ["subject", "session", "task", "cue"], "write_statistics": ["start_time", "end_time"]}
-    with pq.ParquetWriter(path, first.schema, compression="zstd", column_encoding=split, write_page_checksum=True, **options) as writer:
+    with pq.ParquetWriter(
+        path, first.schema, compression="zstd", column_encoding=split, write_page_checksum=True, **options
+    ) as writer:
         for table in chain([first], groups):
             writer.write_table(table)
             count += table.num_rows

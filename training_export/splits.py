@@ -50,12 +50,16 @@ def _assign(names: Sequence[str], what: str, wish: Splitting, notes: list[str]) 
     if wish.fold:
         fold, folds = wish.fold
         if not 1 <= fold <= folds <= len(names) or folds < 2:
-            raise DatasetError(f"--fold {fold}/{folds} cannot be made of {len(names)} {what}s. Give K/N with 2 ≤ N ≤ {len(names)}.")
+            raise DatasetError(
+                f"--fold {fold}/{folds} cannot be made of {len(names)} {what}s. Give K/N with 2 ≤ N ≤ {len(names)}."
+            )
         turn = {(fold - 1) % folds: "test"} | ({fold % folds: "validation"} if folds > 2 else {})
         return {name: turn.get(index % folds, "train") for index, name in enumerate(order)} | given
     chosen = {name: _ROUND[_place(name)[0] % len(_ROUND)] for name in order}
     if wish.like:
-        earlier = {(s.subject or "" if what == "subject" else s.name).casefold(): s.blocks[0].split for s in wish.like.sources}
+        earlier = {
+            (s.subject or "" if what == "subject" else s.name).casefold(): s.blocks[0].split for s in wish.like.sources
+        }
         given = {name: split for name, split in earlier.items() if name in chosen} | given
     else:  # whoever names a split's members names all of them
         chosen = {name: "train" if split in given.values() else split for name, split in chosen.items()}
@@ -99,20 +103,28 @@ def split(
 ) -> tuple[str, dict[str, list[Block]], list[str]]:
     """What is split by, each session's blocks, and what the user should be told."""
     people, notes = {person(session) for session in sessions.values()}, []
-    by = wish.by or (wish.like and wish.like.split_by) or ("subject" if len(people) > 1 else "session" if len(sessions) > 1 else "time")
+    by = (
+        wish.by
+        or (wish.like and wish.like.split_by)
+        or ("subject" if len(people) > 1 else "session" if len(sessions) > 1 else "time")
+    )
     if by not in ("subject", "session", "time"):
         raise DatasetError(f"--split-by cannot take {by!r}. Choose from: subject, session, time.")
     if by == "time":
         if wish.given or wish.fold:
             raise DatasetError("--split and --fold need several subjects or sessions, or --split-by session.")
         blocks = {name: _blocks(*_usable(session, labels[name]), guard_s) for name, session in sessions.items()}
-        notes.append(f"Split by time: 80% train, 10% validation and 10% test, in that order, with guards of {guard_s:g} s.")
+        notes.append(
+            f"Split by time: 80% train, 10% validation and 10% test, in that order, with guards of {guard_s:g} s."
+        )
         notes += [f"{name} is too short to split, and is all in train." for name in blocks if len(blocks[name]) == 1]
         return by, blocks, notes
     keys = {name: person(session) if by == "subject" else name.casefold() for name, session in sessions.items()}
     if by == "subject" and "" in people and len(people) > 1:
         unnamed = ", ".join(name for name, key in keys.items() if not key)
-        raise DatasetError(f"No subject is named in {unnamed}, so that person could be in two splits. Use `myokin amend --subject`.")
+        raise DatasetError(
+            f"No subject is named in {unnamed}, so that person could be in two splits. Use `myokin amend --subject`."
+        )
     chosen = _assign(sorted(set(keys.values())), by, wish, notes)
     members = defaultdict(dict[str, None])
     for name, key in keys.items():

@@ -22,7 +22,9 @@ def wrap(degrees: Floats) -> Floats:
 class LabelTrack:
     """Reads labels forwards, as far as it is asked. An angle whose deviation is over `max_sd` counts as invalid."""
 
-    def __init__(self, chunks: Iterable[Labels], rate_hz: float, max_sd: float | None = None, points: Sequence[str] = ()):
+    def __init__(
+        self, chunks: Iterable[Labels], rate_hz: float, max_sd: float | None = None, points: Sequence[str] = ()
+    ):
         self._chunks, self._longest, self._max_sd, self._points = iter(chunks), GAP_PERIODS / rate_hz, max_sd, points
         self._time, self._values = np.array([-np.inf]), np.full((len(target_names(points)), 1), np.nan)
 

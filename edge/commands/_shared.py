@@ -19,7 +19,10 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Da
 Targets = Annotated[str | None, Option(metavar="NAME,...", help="The model's outputs. Default: the dataset's angles.")]
 ModelPath = Annotated[Path, Argument(metavar="MODEL.onnx")]
 TrainedOn = Annotated[Path | None, Option(metavar="DIR", help="What a model without a myokin card was trained on.")]
-Reference = Annotated[Path | None, Option(metavar="SESSION", help="The reference take, for a model trained --normalise.")]
+Reference = Annotated[
+    Path | None, Option(metavar="SESSION", help="The reference take, for a model trained --normalise.")
+]
 Resample = Annotated[bool, Option("--resample", help="Accept EMG of a higher rate than in training.")]
 Calibration = Annotated[Path | None, Option(metavar="CAL", help="Default: the rig's.")]
 Seconds = Annotated[float | None, Option(help="Stop after this long.")]
+Data = Annotated[Path, Option(metavar="DIR", help="The folder of sessions.")]

@@ -20,11 +20,17 @@ def command(
     labels: Annotated[str | None, Option(help="The label set. Default: each session's newest.")] = None,
     max_sd: Annotated[float | None, Option(metavar="DEGREES", help="Mask angles that are less certain.")] = None,
     positions: Annotated[bool, Option("--positions", help="Add the labels' positions as targets.")] = False,
-    split_by: Annotated[str | None, Option(metavar="subject|session|time", help="Default: the first that can be.")] = None,
-    split: Annotated[list[str] | None, Option(metavar="NAME=SPLIT", help="Place a subject or session. Repeat it.")] = None,
+    split_by: Annotated[
+        str | None, Option(metavar="subject|session|time", help="Default: the first that can be.")
+    ] = None,
+    split: Annotated[
+        list[str] | None, Option(metavar="NAME=SPLIT", help="Place a subject or session. Repeat it.")
+    ] = None,
     fold: Annotated[str | None, Option(metavar="K/N", help="Leave out the K-th of N groups for testing.")] = None,
     splits_like: Annotated[Path | None, Option(metavar="DIR", help="Keep the splits of an earlier dataset.")] = None,
-    publish: Annotated[bool, Option("--publish", help="Only who consented; no dates, notes, paths or serials.")] = False,
+    publish: Annotated[
+        bool, Option("--publish", help="Only who consented; no dates, notes, paths or serials.")
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -51,7 +57,9 @@ def command(
     splitting = Splitting(split_by, given, (int(folds[0]), int(folds[1])) if folds else None, like)
     paths = find_sessions(sessions)
     with executor(len(paths), workers, scheduler) as pool, progress("Exporting") as report:
-        about, notes = export(paths, out, Choices(format_, wishes, splitting, labels, max_sd, positions, publish), pool, report)
+        about, notes = export(
+            paths, out, Choices(format_, wishes, splitting, labels, max_sd, positions, publish), pool, report
+        )
     tell(notes)
     show([about.recipe.describe() + "."] * (format_ != "bids"))
     minutes = ", ".join(f"{name} {seconds / 60:.1f} min" for name, seconds in about.seconds.items())

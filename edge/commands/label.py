@@ -28,7 +28,9 @@ def command(
     from storage.study import find_sessions
 
     given = load_calibration(calibration) if calibration else None
-    work = partial(label_session, calibration=given, method=method, offline=offline, name=name, nodes=node or (), baud=baud)
+    work = partial(
+        label_session, calibration=given, method=method, offline=offline, name=name, nodes=node or (), baud=baud
+    )
     for path, made in each_session("Labelling", work, find_sessions(sessions), 1 if node else workers, scheduler):
         label_set = Session(path).label_sets[made]
         show([f"{path}:", *label_lines(made, label_set.model_dump() | {"remarks": []})])

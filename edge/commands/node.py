@@ -39,7 +39,9 @@ def flash(board: Board = "stm32f407", baud: Baud = 115200) -> None:
 
 
 @app.command()
-def check(port: Annotated[str, typer.Argument(help="A serial port, qemu or qemu-m7.")] = "qemu", baud: Baud = 115200) -> None:
+def check(
+    port: Annotated[str, typer.Argument(help="A serial port, qemu or qemu-m7.")] = "qemu", baud: Baud = 115200
+) -> None:
     """Greet a node, and compare its answers with the gateway's."""
     from edge.nodes.checking import check_node
     from edge.text import show

@@ -33,4 +33,6 @@ def command(
     session, latencies = record(loaded, out, about, seconds, calibration)
     show(summary_lines(summary(session)))
     if latencies:
-        show([f"Label latency: p50 {np.median(latencies) * 1e3:.1f} ms, p99 {np.percentile(latencies, 99) * 1e3:.1f} ms"])
+        show(
+            [f"Label latency: p50 {np.median(latencies) * 1e3:.1f} ms, p99 {np.percentile(latencies, 99) * 1e3:.1f} ms"]
+        )

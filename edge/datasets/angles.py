@@ -54,7 +54,9 @@ def write_angles(session: Session, labels: str | None, out: Path | TextIO, *, sd
         chunks = ((own.time, markers(_pose(own)) * mirror) for own in session.labels(name))
         write_trc(out, NAMES, label_set.rate_hz, label_set.rows, chunks)
         places = (OFFSETS.reshape(-1, 3) * mirror).tolist()
-        write_marker_set(beside := out.with_suffix(".markers.xml"), zip(NAMES, np.repeat(BODIES, 3), places, strict=True))
+        write_marker_set(
+            beside := out.with_suffix(".markers.xml"), zip(NAMES, np.repeat(BODIES, 3), places, strict=True)
+        )
         notes.append(f"{beside} places these markers on an OpenSim model.")
     else:
         raise UserError(f"The name {out} does not say which format to write. End it with .csv, .mot or .trc.")

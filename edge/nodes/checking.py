@@ -22,9 +22,13 @@ def check_node(port: str, baud: int, frames: int = 400) -> str:
         solution, where = pool.solve(poses)
         rate = frames / (time.perf_counter() - started)
     if node.dropped:
-        raise UserError(f"The node on {port} ({board}) is not to be used: {node.dropped}. Run `myokin node flash` on it.")
+        raise UserError(
+            f"The node on {port} ({board}) is not to be used: {node.dropped}. Run `myokin node flash` on it."
+        )
     if missed := np.count_nonzero(where == GATEWAY):
-        raise UserError(f"The node on {port} ({board}) lost {missed} of {frames} frames. Check its cable and baud rate.")
+        raise UserError(
+            f"The node on {port} ({board}) lost {missed} of {frames} frames. Check its cable and baud rate."
+        )
     same = np.array_equal(solution.angles, ik_core.solve(poses, portable=True).angles, equal_nan=True)
     how = "bit-identical to" if same else "within 0.006° of"
     return f"{port}: ok ({board}). {frames} frames {how} the gateway's, at {rate:.0f} a second{' under emulation' * node.port.emulated}."

@@ -37,14 +37,22 @@ class Node:
         """Why it is not used, whatever it sends."""
         self.wrong = False
         self.flying: dict[int, Lot] = {}
-        self.ends: tuple[int, int] | None = port.open()
+        self.ends: tuple[int, int] | None = None
         self._parser, self._unsent = Parser(), b""
         self._sequence, self._heard, self._tried = 0, 0.0, 0.0
         self._probe, self._owed = 0, set[int]()
 
     @property
     def state(self) -> str:
-        return f"dropped: {self.dropped}" if self.dropped else "ok" if self.greeting else "silent" if self.ends else "unplugged"
+        return (
+            f"dropped: {self.dropped}"
+            if self.dropped
+            else "ok"
+            if self.greeting
+            else "silent"
+            if self.ends
+            else "unplugged"
+        )
 
     @property
     def has_room(self) -> bool:
@@ -88,7 +96,12 @@ class Node:
                 while (sequence := next(iter(self.flying))) != message.sequence:
                     yield self.flying.pop(sequence), None
                 lot = self.flying.pop(sequence)
-                yield lot, np.frombuffer(message.body, RESULT) if len(message.body) == len(lot.joints) * RESULT.itemsize else None
+                yield (
+                    lot,
+                    np.frombuffer(message.body, RESULT)
+                    if len(message.body) == len(lot.joints) * RESULT.itemsize
+                    else None,
+                )
         if not self.ends or (self.flying and now - self._heard > self._patience):
             self.greeting = None
             yield from self._give_up()

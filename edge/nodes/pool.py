@@ -45,7 +45,10 @@ def _agree(theirs: NDArray[Any], ours: NDArray[Any]) -> bool:
 class NodePool:
     """With `deadline_s`, a frame that is not back by then is solved here. Use it from one thread at a time."""
 
-    def __init__(self, ports: Sequence[str], deadline_s: float | None = None, baud: int = 115200) -> None:
+    def __init__(
+        self, ports: Sequence[str], deadline_s: float | None = None, baud: int = 115200, patient: bool = False
+    ) -> None:
+        self._patient = patient
         self._ports, self._deadline, self._baud = ports, deadline_s, baud
         self.nodes: list[Node] = []
         self._batches: deque[list[Lot]] = deque()
@@ -55,7 +58,7 @@ class NodePool:
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
-        """Fails unless every node greets, and has this myokin's model."""
+        """Unless it is patient, it fails on a node that does not greet or has another model."""
         with ExitStack() as stack:
             for index, text in enumerate(self._ports):
                 port = port_for(text, self._baud)
@@ -63,14 +66,20 @@ class NodePool:
                 name = text + f"#{self._ports[: index + 1].count(text)}" * (self._ports.count(text) > 1)
                 self.nodes.append(node := Node(name, port, 1.0 if self._deadline else 5.0))
                 stack.callback(node.close)
+                if not self._patient:
+                    node.ends = port.open()
             started = time.monotonic()
-            while waiting := [node for node in self.nodes if not node.greeting]:
+            while waiting := [node for node in self.nodes if not (node.greeting or self._patient)]:
                 if time.monotonic() - started > (_EMULATOR_GREET_S if waiting[0].port.emulated else _GREET_S):
-                    raise UserError(f"No node answers on {waiting[0].name}. Check its cable and baud rate, or `myokin node flash` it.")
+                    raise UserError(
+                        f"No node answers on {waiting[0].name}. Check its cable and baud rate, or `myokin node flash` it."
+                    )
                 self._pump(0.02)
             for node in self.nodes:
                 if node.dropped:
-                    raise UserError(f"The node on {node.name} is refused: {node.dropped}. Run `myokin node flash` on it.")
+                    raise UserError(
+                        f"The node on {node.name} is refused: {node.dropped}. Run `myokin node flash` on it."
+                    )
             self._stack = stack.pop_all()
         return self
 
@@ -140,7 +149,9 @@ class NodePool:
             for lot, results in list(node.poll(time.monotonic())):
                 if results is not None:
                     self._answers[node.name] += 1
-                    checked = not self._deadline or self._answers[node.name] <= _FIRST_CHECKED or random.random() < _CHECKED
+                    checked = (
+                        not self._deadline or self._answers[node.name] <= _FIRST_CHECKED or random.random() < _CHECKED
+                    )
                     if checked and not _agree(results, _here(lot.joints)):
                         node.dropped, node.wrong = "it gave a wrong answer", True
                 self._finish(lot, None if node.dropped else results, node.name)
@@ -152,7 +163,13 @@ class NodePool:
         """What went amiss since the last call."""
         counts, self._counts = self._counts, Counter()
         doubt = " Some of its earlier answers were not checked: label the session again." * bool(self._deadline)
-        found = [f"The node {node.name} was dropped: {node.dropped}.{doubt * node.wrong}" for node in self.nodes if node.dropped]
+        found = [
+            f"The node {node.name} was dropped: {node.dropped}.{doubt * node.wrong}"
+            for node in self.nodes
+            if node.dropped
+        ]
         if counts[GATEWAY] > 0.05 * counts.total():
-            found.append(f"The gateway solved {counts[GATEWAY] / counts.total():.0%} of the frames, for nodes that were late or away.")
+            found.append(
+                f"The gateway solved {counts[GATEWAY] / counts.total():.0%} of the frames, for nodes that were late or away."
+            )
         return found

@@ -1,7 +1,6 @@
 """Keeping a device connected, and its streams on the gateway's clock."""
 
 import threading
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -22,7 +21,9 @@ class Channel:
 
     def __init__(self, live: LiveStream) -> None:
         self.info = live.info
-        self.clock = ClockFit(live.info.rate_hz, live.counter_modulus, live.counter_step, live.has_counter, live.latency_s)
+        self.clock = ClockFit(
+            live.info.rate_hz, live.counter_modulus, live.counter_step, live.has_counter, live.latency_s
+        )
         self.received, self.heard = 0, -np.inf
         self.pause = 0.5
         """The longest that it has lately kept us waiting."""

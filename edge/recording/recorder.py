@@ -2,11 +2,13 @@
 
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 import labeller
 import storage
@@ -33,11 +35,21 @@ _CHORES_S = 0.25
 Seen = dict[str, Chunk] | tuple[float, storage.Labels]
 
 
+def joined(seen: Iterable[Seen]) -> dict[str, Chunk]:
+    """Each stream's samples, of all that an observer saw."""
+    pieces = defaultdict(list)
+    for item in list(seen):
+        for name, chunk in () if isinstance(item, tuple) else item.items():
+            pieces[name].append(chunk)
+    return {name: Chunk(*map(np.concatenate, zip(*chunks, strict=True))) for name, chunks in pieces.items()}
+
+
 class Recorder:
     """All times that it hands out are on `time.monotonic()`. Its methods may be called from any thread."""
 
-    def __init__(self, rig: Rig, subject: str | None = None) -> None:
-        self.rig, self.sources = rig, rig.sources(subject)
+    def __init__(self, rig: Rig, subject: str | None = None, patient: bool = False) -> None:
+        """A `patient` one starts without the nodes that do not answer."""
+        self.rig, self.sources, self._patient = rig, rig.sources(subject), patient
         self.channels: dict[str, Channel] = {}
         self.calibration: CalibrationFile | None = None
         self.take: LiveTake | None = None
@@ -59,10 +71,16 @@ class Recorder:
             if self.rig.nodes:
                 from edge.nodes.pool import NodePool
 
-                self.pool = stack.enter_context(NodePool(self.rig.nodes, self.rig.node_deadline_ms / 1000, self.rig.node_baud))
+                self.pool = stack.enter_context(
+                    NodePool(self.rig.nodes, self.rig.node_deadline_ms / 1000, self.rig.node_baud, self._patient)
+                )
             self.links = [Link(source) for source in self.sources]
             for link in self.links:
                 stack.callback(link.close)
+            if self.rig.lsl.labels:
+                from edge.sources.lsl import send_labels
+
+                stack.enter_context(send_labels(self))
             self._thread.start()
             self._stack = stack.pop_all()
         return self
@@ -77,15 +95,20 @@ class Recorder:
                 self._thread.join()
                 self._relabel(None)
 
-    def wait_ready(self, streams: list[str] | None = None) -> None:
+    def wait_ready(self, streams: list[str] | None = None, most_s: float = 60.0) -> None:
         """Until every stream, or each of these, delivers. Fails on a device that does not."""
         wanted, started = streams or list(self.rig.streams), time.monotonic()
         links = [link for link in self.links if link.source.name in {self.rig.streams[name] for name in wanted}]
-        sure = {name for name in wanted for link in links if link.source.punctual and link.source.name == self.rig.streams[name]}
+        sure = {
+            name
+            for name in wanted
+            for link in links
+            if link.source.punctual and link.source.name == self.rig.streams[name]
+        }
         while lacking := [n for n in wanted if n not in self.channels or not (self.channels[n].received or n in sure)]:
             if problem := next((link.problem for link in links if link.problem), None):
                 raise UserError(problem)
-            if time.monotonic() - started > 60:
+            if time.monotonic() - started > most_s:
                 raise UserError(f"No samples of {', '.join(lacking)} arrive. `myokin doctor RIG` checks the devices.")
             time.sleep(0.02)
 
@@ -178,21 +201,37 @@ class Recorder:
             raise UserError("No take is being recorded. Start one before marking an event.")
         return take.event(time.monotonic(), kind, text, duration)
 
+    def cue(self, kind: str, seconds: float, target: str | None = None) -> None:
+        """Tell a simulated subject what the real one is being asked to do."""
+        for source in self.sources:
+            source.cue(kind, seconds, target)
+
     def stop(self, why: str | None = None) -> Manifest | None:
         """End the take, if there is one. `why` is for a stop that nobody asked for."""
         with self._changing:
             with self._ticking:
                 if (take := self.take) is None:
                     return None
-                self._pass_on(time.monotonic(), {n: c for n, channel in self.channels.items() if (c := channel.flush())})
+                self._pass_on(
+                    time.monotonic(), {n: c for n, channel in self.channels.items() if (c := channel.flush())}
+                )
                 for name, channel in self.channels.items():
                     take.clock(name, channel.clock.segments())
                 labels, self.labels, self.take, self.stopped = self.labels, None, None, why
             if labels:
                 labels.finish()
             rates = {name: 1 / channel.clock.period / channel.info.rate_hz for name, channel in self.channels.items()}
-            odd = [f"{name} ran at {share:.0%} of its stated rate. Correct `rate_hz`." for name, share in rates.items() if abs(share - 1) > 0.03]
-            for text in (*filter(None, [why]), *odd, *(labels.problems if labels else ()), *(self.pool.remarks() if self.pool else ())):
+            odd = [
+                f"{name} ran at {share:.0%} of its stated rate. Correct `rate_hz`."
+                for name, share in rates.items()
+                if abs(share - 1) > 0.03
+            ]
+            for text in (
+                *filter(None, [why]),
+                *odd,
+                *(labels.problems if labels else ()),
+                *(self.pool.remarks() if self.pool else ()),
+            ):
                 take.writer.remark(f"Warning: {text}")
             manifest = take.writer.close()
             if take.writer.error:
@@ -247,13 +286,19 @@ class Recorder:
             if channel.received and channel.is_silent(now) != (name in self._silent):
                 self._silent ^= {name}
                 if take:
-                    take.event(max(channel.heard, take.zero), "device", f"{name} {'fell silent' if name in self._silent else 'is back'}")
+                    take.event(
+                        max(channel.heard, take.zero),
+                        "device",
+                        f"{name} {'fell silent' if name in self._silent else 'is back'}",
+                    )
             if clocks and (segments := channel.clock.segments()) and take:
                 take.clock(name, segments)
         if take and take.writer.error:
             self._abort("Writing failed.")
         elif take and not seconds_left(take.path, self.streams.values()):
-            self._abort(f"The disk is nearly full, so {take.path} was stopped. What was recorded is safe. Free some space.")
+            self._abort(
+                f"The disk is nearly full, so {take.path} was stopped. What was recorded is safe. Free some space."
+            )
 
     def _abort(self, why: str) -> None:
         def stop() -> None:
@@ -279,15 +324,30 @@ class Recorder:
                 "ok": well,
                 "problem": None if well else problems[device] or f"{name} is silent. Check its cable and battery.",
                 "rate_hz": round(1 / channel.clock.period, 1) if channel and well else 0.0,
-                "lost": channel.clock.lost - (take.lost_before.get(name, channel.clock.lost) if take else 0) if channel else 0,
+                "lost": channel.clock.lost - (take.lost_before.get(name, channel.clock.lost) if take else 0)
+                if channel
+                else 0,
             }
-        angles = latest.angles[-1].tolist() if latest and any(s["ok"] for n, s in streams.items() if n != "emg") else [None] * 7
+        angles = (
+            latest.angles[-1].tolist()
+            if latest and any(s["ok"] for n, s in streams.items() if n != "emg")
+            else [None] * 7
+        )
         return {
-            "take": take and {"name": take.path.name, "seconds": now - take.zero, "subject": take.about.subject, "task": take.about.task},
+            "take": take
+            and {
+                "name": take.path.name,
+                "seconds": now - take.zero,
+                "subject": take.about.subject,
+                "task": take.about.task,
+            },
             "stopped": self.stopped,
             "calibrated": self.calibration is not None,
             "streams": streams,
             "nodes": self.pool.states() if self.pool else {},
-            "angles": {name: round(a, 1) if a is not None and a == a else None for name, a in zip(storage.ANGLES, angles, strict=True)},
+            "angles": {
+                name: round(a, 1) if a is not None and a == a else None
+                for name, a in zip(storage.ANGLES, angles, strict=True)
+            },
             "disk_seconds_left": seconds_left(take.path if take else folder, self.streams.values()),
         }

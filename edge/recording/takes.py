@@ -62,7 +62,12 @@ class LiveTake:
             return
         self._timed.add(name)
         own = [
-            ClockSegment(max(s.sample - first, 0), s.time + max(first - s.sample, 0) * s.period - self.zero, s.period, s.lost * (s.sample > first))
+            ClockSegment(
+                max(s.sample - first, 0),
+                s.time + max(first - s.sample, 0) * s.period - self.zero,
+                s.period,
+                s.lost * (s.sample > first),
+            )
             for s in segments
         ]
         self.writer.clock(name, own)

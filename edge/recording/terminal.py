@@ -6,8 +6,9 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,11 @@ from storage.manifest import Take
 def until_signal() -> Iterator[threading.Event]:
     """An event that Ctrl-C, SIGTERM or a closed terminal sets, in place of ending the program."""
     asked = threading.Event()
-    kinds = [kind for kind in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if kind != signal.SIGHUP or signal.getsignal(kind) != signal.SIG_IGN]
+    kinds = [
+        kind
+        for kind in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if kind != signal.SIGHUP or signal.getsignal(kind) != signal.SIG_IGN
+    ]
     before = [signal.signal(kind, lambda *_: asked.set()) for kind in kinds]
     try:
         yield asked
@@ -44,22 +49,24 @@ def calibration_of(recorder: Recorder, given: Path | None) -> CalibrationFile | 
 
 
 @contextmanager
-def running(rig: Rig, subject: str | None, calibration: Path | None) -> Iterator[Recorder]:
+def running(
+    rig: Rig, subject: str | None, calibration: Callable[[Recorder], CalibrationFile | None]
+) -> Iterator[Recorder]:
     """A recorder whose devices all deliver, labelling if it can."""
     recorder = Recorder(rig, subject)
-    found = calibration_of(recorder, calibration)
-    with recorder, ExitStack() as stack:
+    found = calibration(recorder)
+    with recorder:
         recorder.wait_ready()
         recorder.use(found)
-        if rig.lsl.labels:
-            from edge.sources.lsl import send_labels
-
-            stack.enter_context(send_labels(recorder))
         yield recorder
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds / 3600:.0f} h" if seconds > 36_000 else f"{seconds // 3600:.0f}:{seconds % 3600 // 60:02.0f}:{seconds % 60 // 1:02.0f}"
+    return (
+        f"{seconds / 3600:.0f} h"
+        if seconds > 36_000
+        else f"{seconds // 3600:.0f}:{seconds % 3600 // 60:02.0f}:{seconds % 60 // 1:02.0f}"
+    )
 
 
 def status_lines(status: dict[str, Any]) -> list[str]:
@@ -70,7 +77,11 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     angles = "  ".join(f"{name} {'-' if value is None else round(value)}" for name, value in status["angles"].items())
     nodes = "".join(f"  node {name}: {state}" for name, state in status["nodes"].items())
     clock = duration(status["take"]["seconds"]) if status["take"] else "-"
-    return [f"{clock}  disk: {duration(status['disk_seconds_left'])} left{nodes}", " | ".join(streams), angles if status["calibrated"] else "raw only"]
+    return [
+        f"{clock}  disk: {duration(status['disk_seconds_left'])} left{nodes}",
+        " | ".join(streams),
+        angles if status["calibrated"] else "raw only",
+    ]
 
 
 class _Keyboard:
@@ -106,12 +117,14 @@ def _draw(lines: list[str]) -> None:
         return
 
 
-def record(rig: Rig, out: Path, about: Take, seconds: float | None, calibration: Path | None) -> tuple[Session, list[float]]:
+def record(
+    rig: Rig, out: Path, about: Take, seconds: float | None, calibration: Path | None
+) -> tuple[Session, list[float]]:
     """Record until told to stop. Gives the session, and the live labels' latencies in seconds."""
     if seconds is not None and not seconds > 0:
         raise UserError(f"--seconds {seconds:g} is no length. Give more than 0, or leave it out to stop with Ctrl-C.")
     refuse_existing(out)
-    with running(rig, about.subject, calibration) as recorder, until_signal() as asked:
+    with running(rig, about.subject, partial(calibration_of, given=calibration)) as recorder, until_signal() as asked:
         warn(recorder.start(out, about))
         take, labels, keyboard, visible = recorder.take, recorder.labels, _Keyboard(), sys.stderr.isatty()
         assert take

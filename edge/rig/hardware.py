@@ -89,14 +89,18 @@ class WitMotion(Hardware):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (needed := self.rate_hz * 110 * (2 + self.magnetometer)) > self.baud:
-            raise Mistake("baud", f"{self.rate_hz} Hz needs {needed} baud. Set the sensor to 115200, or lower `rate_hz`.")
+            raise Mistake(
+                "baud", f"{self.rate_hz} Hz needs {needed} baud. Set the sensor to 115200, or lower `rate_hz`."
+            )
         return self
 
     def sources(self, setting: Setting) -> list[Source]:
         from edge.sources.witmotion import WitMotionSource
 
         latency = self.latency_ms / 1000
-        return [WitMotionSource(setting.name, self.port, self.baud, self.segment, self.rate_hz, self.magnetometer, latency)]
+        return [
+            WitMotionSource(setting.name, self.port, self.baud, self.segment, self.rate_hz, self.magnetometer, latency)
+        ]
 
 
 class Lines(Hardware):

@@ -53,6 +53,8 @@ _MASSES = np.array([0.027, 0.016, 0.006])
 _STIFFNESS = np.array([1.5, 1.2, 0.6, 1.5, 0.8])
 _DAMPING = np.array([0.2, 0.2, 0.06, 0.06, 0.05])
 _EASE = np.radians([8.0, 15.0, 10.0, 2.0, 3.0])
+#: A shortened muscle is weaker, and needs more drive for the same torque: by this share for each radian from these.
+_FORCE_LENGTH, _STRONGEST = 0.5, np.radians([10.0, 70.0, 0.0, 0.0, 0.0])
 _TONE, _REFERENCE_CONTRACTION = 0.004, 0.7
 
 
@@ -67,6 +69,7 @@ class Muscles:
         self._shares = (
             shares * rng.uniform(0.85, 1.15, shares.shape) / np.array([*_EFFORTS.values()]) / subject.strength
         )
+        self._shortening = _FORCE_LENGTH * np.clip(shares[:, 3:8], -1, 1)
         self._whim = Wander(generator("whim", *take), len(MUSCLES), 1.0, 15.0)
 
     def activation(self, time: Floats, body: Body, acts: list[Act]) -> Floats:
@@ -98,7 +101,8 @@ class Muscles:
 
         drive = np.maximum(transform(self._shares, np.column_stack([at_shoulder, hinges, lift])), 0.0)
         drive += transform(self._bracing, np.abs(rates[:, [0, 1, 0, 2, 3, 4, 5, 6, 0]]))
-        drive = (drive + _TONE) * (1 + 0.1 * self._whim(time))
+        bent = body.angles[2:-2, 2:] - _STRONGEST
+        drive = (drive + _TONE) * np.exp(transform(self._shortening, bent)) * (1 + 0.1 * self._whim(time))
         for act in acts:
             if act.kind == "contraction":
                 effort = _REFERENCE_CONTRACTION * spell(time, act.begin, act.end, 0.4)

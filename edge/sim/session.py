@@ -58,7 +58,13 @@ def calibrate(sim: Simulator, moves: bool = True) -> labeller.Calibration:
     """
     subject = sim.subject
     cues = in_turn(ROUTINE if moves else ROUTINE[:1], subject.reaction)
-    take = Simulator(replace(subject, speed=min(subject.speed, 90.0)), replace(sim.rig, emg_channels=0), sim.seed, cues, take="calibration")
+    take = Simulator(
+        replace(subject, speed=min(subject.speed, 90.0)),
+        replace(sim.rig, emg_channels=0),
+        sim.seed,
+        cues,
+        take="calibration",
+    )
     streams = [labeller.Stream(stream.name, stream.channels, stream.rate_hz) for stream in take.streams.values()]
     end = cues[-1].start + cues[-1].seconds
     whole = labeller.Take(streams, {name: (t, v.astype(float)) for name, (t, v) in next(take.chunks(end, end)).items()})

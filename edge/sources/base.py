@@ -75,6 +75,9 @@ class Source(ABC):
         """That which a simulated or replayed device brings."""
         return None
 
+    def cue(self, kind: str, seconds: float, target: str | None = None) -> None:  # noqa: B027
+        """The subject has been asked to do something. Only a simulated one needs telling."""
+
 
 def describe_stream(
     channels: Sequence[str], rate_hz: float, source: dict[str, Any], lost_exact: bool = True, emg: bool = False
@@ -82,4 +85,6 @@ def describe_stream(
     """Of floats in the units that sessions store."""
     units = ["µV" if emg else _UNITS[channel.split("_")[0]] for channel in channels]
     signal: Literal["raw"] | None = "raw" if emg else None
-    return StreamInfo(channels=list(channels), units=units, rate_hz=rate_hz, signal=signal, lost_exact=lost_exact, source=source)
+    return StreamInfo(
+        channels=list(channels), units=units, rate_hz=rate_hz, signal=signal, lost_exact=lost_exact, source=source
+    )

@@ -20,7 +20,11 @@ GAINS = (1, 2, 4, 6, 8, 12, 24)
 #: The rates that a Cyton's WiFi shield can carry, in the order of the command `~N`.
 WIFI_RATES = (16000, 8000, 4000, 2000, 1000, 500, 250)
 _INPUTS = "12345678QWERTYUI"
-_MOTION = (("acc", "accel_channels", 9.80665), ("gyr", "gyro_channels", math.pi / 180), ("mag", "magnetometer_channels", 1.0))
+_MOTION = (
+    ("acc", "accel_channels", 9.80665),
+    ("gyr", "gyro_channels", math.pi / 180),
+    ("mag", "magnetometer_channels", 1.0),
+)
 
 
 class BrainFlowSource(Source):
@@ -57,20 +61,33 @@ class BrainFlowSource(Source):
             info = describe_stream(list(channels), rate, source, lost_exact=counted, emg=name == "emg")
             if name == "emg" and device.is_cyton:
                 info.limits = dict.fromkeys(channels, 4.5e6 / (device.gain or 24))
-            streams[name] = LiveStream(info, modulus if counted else None, step if counted else 1, counted, device.latency_ms / 1000)
+            streams[name] = LiveStream(
+                info, modulus if counted else None, step if counted else 1, counted, device.latency_ms / 1000
+            )
             places, scales = zip(*channels.values(), strict=True)
             self._layout[name] = preset, list(places), np.array(scales), own["package_num_channel"] if counted else None
 
         if device.emg:
             add("emg", 0, about, {name: (rows[number - 1], 1.0) for name, number in inputs.items()})
         if device.imu:
-            presets = {int(p): shim.BoardShim.get_board_descr(board_id, p) for p in shim.BoardShim.get_board_presets(board_id)}
+            presets = {
+                int(p): shim.BoardShim.get_board_descr(board_id, p) for p in shim.BoardShim.get_board_presets(board_id)
+            }
             if (preset := next((p for p, own in sorted(presets.items()) if own.get("accel_channels")), None)) is None:
                 raise SourceError(f"{self.name}: a {device.board} has no IMU. Remove its key `imu`.")
             scale = {"acc": 1.0} if device.acc_unit == "m/s2" else {}
             scale |= {"gyr": 1.0} if device.gyr_unit == "rad/s" else {}
-            axes = ((group, axis, row, unit) for group, key, unit in _MOTION for axis, row in zip("xyz", presets[preset].get(key, ()), strict=False))
-            add(f"imu.{device.imu}", preset, presets[preset], {f"{g}_{axis}": (row, scale.get(g, unit)) for g, axis, row, unit in axes})
+            axes = (
+                (group, axis, row, unit)
+                for group, key, unit in _MOTION
+                for axis, row in zip("xyz", presets[preset].get(key, ()), strict=False)
+            )
+            add(
+                f"imu.{device.imu}",
+                preset,
+                presets[preset],
+                {f"{g}_{axis}": (row, scale.get(g, unit)) for g, axis, row, unit in axes},
+            )
         return streams, commands
 
     def open(self) -> Mapping[str, LiveStream]:
@@ -80,13 +97,17 @@ class BrainFlowSource(Source):
         params = shim.BrainFlowInputParams()
         for key, value in ({"serial_port": device.port or ""} | device.params).items():
             if not hasattr(params, key):
-                raise SourceError(f"{self.name}: BrainFlow has no parameter {key!r}. Choose from: {', '.join(vars(params))}.")
+                raise SourceError(
+                    f"{self.name}: BrainFlow has no parameter {key!r}. Choose from: {', '.join(vars(params))}."
+                )
             setattr(params, key, value)
         try:
             board_id = shim.BoardIds[f"{device.board.upper()}_BOARD"].value
         except KeyError:
             boards = ", ".join(board.name.lower().removesuffix("_board") for board in shim.BoardIds)
-            raise SourceError(f"devices.{self.name}.board: BrainFlow has no {device.board!r}. Choose from: {boards}.") from None
+            raise SourceError(
+                f"devices.{self.name}.board: BrainFlow has no {device.board!r}. Choose from: {boards}."
+            ) from None
         try:
             # The last shim is dropped before this one connects: collecting it later would release this one's session.
             self._board = shim.BoardShim(board_id, params)
@@ -97,20 +118,28 @@ class BrainFlowSource(Source):
                     raise SourceError(f"{self.name} refused the setting {command}: {answer[:80]}")
             self._board.start_stream()
         except shim.BrainFlowError as error:
-            raise SourceError(f"{self.name} does not answer ({error}). Check its power, its port and its `board`.") from None
+            raise SourceError(
+                f"{self.name} does not answer ({error}). Check its power, its port and its `board`."
+            ) from None
         return streams
 
     def read(self) -> list[Packet]:
         if self._device.port and not Path(self._device.port).exists():  # the driver would only spin
             raise SourceError(f"{self.name} on {self._device.port} was unplugged. Plug it in again.")
-        tables = {preset: self._board.get_board_data(preset=preset) for preset in {own[0] for own in self._layout.values()}}
+        tables = {
+            preset: self._board.get_board_data(preset=preset) for preset in {own[0] for own in self._layout.values()}
+        }
         arrival, packets = time.monotonic(), []
         for name, (preset, rows, scales, counter) in self._layout.items():
             if count := tables[preset].shape[1]:
                 first = self._counts.get(name, 0)
                 self._counts[name] = first + count
-                numbers = np.arange(first, first + count) if counter is None else tables[preset][counter].astype(np.int64)
-                packets.append(Packet(name, numbers, np.full(count, arrival), (tables[preset][rows].T * scales).astype(np.float32)))
+                numbers = (
+                    np.arange(first, first + count) if counter is None else tables[preset][counter].astype(np.int64)
+                )
+                packets.append(
+                    Packet(name, numbers, np.full(count, arrival), (tables[preset][rows].T * scales).astype(np.float32))
+                )
         return packets
 
     def close(self) -> None:

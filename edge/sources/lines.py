@@ -38,7 +38,9 @@ class LineSource(SerialSource):
                     yield sample
                 elif self._bad > _PATIENCE:
                     form = f"a counter and {self._width} values" + ", then *XX" * self._checksum
-                    raise SourceError(f"{self.name} sends {line[:60]!r}, not {form}. Check `baud`, `channels` and `checksum`.")
+                    raise SourceError(
+                        f"{self.name} sends {line[:60]!r}, not {form}. Check `baud`, `channels` and `checksum`."
+                    )
 
     def _sample(self, line: bytes) -> tuple[int, list[float]] | None:
         body, star, check = line.partition(b"*")

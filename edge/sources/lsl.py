@@ -23,7 +23,9 @@ def library() -> Any:
     try:
         import pylsl
     except (ImportError, RuntimeError):
-        raise UserError("Lab Streaming Layer needs myokin's `lsl` extra; on a Pi also liblsl, named by PYLSL_LIB.") from None
+        raise UserError(
+            "Lab Streaming Layer needs myokin's `lsl` extra; on a Pi also liblsl, named by PYLSL_LIB."
+        ) from None
     return pylsl
 
 
@@ -45,19 +47,25 @@ class LslSource(Source):
         about = self._inlet.info(5.0)
         count, rate = about.channel_count(), device.rate_hz or about.nominal_srate()
         if not rate or about.channel_format() == lsl.cf_string:
-            raise SourceError(f"{self.name}: the LSL stream {device.name!r} holds text or states no rate. Give `rate_hz`.")
+            raise SourceError(
+                f"{self.name}: the LSL stream {device.name!r} holds text or states no rate. Give `rate_hz`."
+            )
         node, described = about.desc().child("channels").child("channel"), []
         for index in range(count):
             described.append((node.child_value("label") or f"ch{index + 1}", node.child_value("unit")))
             node = node.next_sibling()
         labels = device.channels or [label for label, _ in described]
         if device.stream == "emg":
-            places = {name: number - 1 for name, number in self._setting.inputs.items()} or {n: i for i, n in enumerate(labels)}
+            places = {name: number - 1 for name, number in self._setting.inputs.items()} or {
+                n: i for i, n in enumerate(labels)
+            }
         else:
             roles = (label.lower() if label.lower() in ("x", "y", "z") else names.role(label) for label in labels)
             places = {role: index for index, role in enumerate(roles) if role}
         if not places or max(places.values()) >= count or len(labels) != count:
-            raise SourceError(f"{self.name}: the LSL stream has {', '.join(n for n, _ in described)}. Name each in `channels`.")
+            raise SourceError(
+                f"{self.name}: the LSL stream has {', '.join(n for n, _ in described)}. Name each in `channels`."
+            )
         scales = []
         for channel, index in places.items():
             quantity = "emg" if device.stream == "emg" else "length" if len(channel) == 1 else channel[:3]
@@ -111,7 +119,9 @@ def send_labels(recorder: "Recorder") -> Iterator[None]:
             while not ending.wait(0.005):
                 while seen:
                     if isinstance(item := seen.popleft(), tuple):
-                        for moment, row in zip(item[1].time + item[0], np.hstack([item[1].angles, item[1].sd]), strict=True):
+                        for moment, row in zip(
+                            item[1].time + item[0], np.hstack([item[1].angles, item[1].sd]), strict=True
+                        ):
                             send(moment, row.tolist())
 
     thread = threading.Thread(target=run, name="lsl labels", daemon=True)

@@ -44,14 +44,20 @@ class ReplaySource(Source):
             self._ahead = {name: rows for name, reader in self._readers.items() if (rows := next(reader, None))}
             self._start = time.monotonic() + _LEAD_S
         plain = {"dtype": "float32", "scale": None, "source": {"device": "replay", "session": self._session.id}}
-        return {name: LiveStream(stream.info().model_copy(update=plain)) for name, stream in self._session.streams.items()}
+        return {
+            name: LiveStream(stream.info().model_copy(update=plain)) for name, stream in self._session.streams.items()
+        }
 
     def read(self) -> list[Packet]:
         now, packets = time.monotonic() - self._start, []
         for name, (times, numbers, values) in list(self._ahead.items()):
             if cut := int(np.searchsorted(times, now)):
                 packets.append(Packet(name, numbers[:cut], times[:cut] + self._start, values[:cut]))
-                if rest := (times[cut:], numbers[cut:], values[cut:]) if cut < len(times) else next(self._readers[name], None):
+                if (
+                    rest := (times[cut:], numbers[cut:], values[cut:])
+                    if cut < len(times)
+                    else next(self._readers[name], None)
+                ):
                     self._ahead[name] = rest
                 else:
                     del self._ahead[name]

@@ -15,7 +15,11 @@ def open_port(port: str, baud: int, what: str) -> serial.Serial:
     try:
         return serial.Serial(port, baud, timeout=0, write_timeout=1, exclusive=True)
     except (OSError, ValueError) as error:
-        remedy = {2: "Plug it in, or correct its port.", 13: "Add the user to the group dialout.", 11: "Another program uses it."}
+        remedy = {
+            2: "Plug it in, or correct its port.",
+            13: "Add the user to the group dialout.",
+            11: "Another program uses it.",
+        }
         cause = remedy.get(getattr(error, "errno", None) or 0, f"{error}.")
         raise SourceError(f"{what} cannot be opened on {port}. {cause}") from None
 
@@ -51,7 +55,11 @@ class SerialSource(Source):
         if not (samples := list(self.parse(data))):
             return []
         counters, values = zip(*samples, strict=True)
-        return [Packet(self._stream, np.array(counters, np.int64), np.full(len(samples), arrival), np.array(values, np.float32))]
+        return [
+            Packet(
+                self._stream, np.array(counters, np.int64), np.full(len(samples), arrival), np.array(values, np.float32)
+            )
+        ]
 
     def close(self) -> None:
         if self._port:

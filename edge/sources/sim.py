@@ -39,9 +39,17 @@ class SimSource(Source):
         for name, stream in self.simulator.streams.items():
             first, self._next[name] = self._next[name], stream.count(now)
             if self._next[name] > first and name not in self.unplugged:
-                made.append((name, np.arange(first, self._next[name]), self.simulator.read(name, first, self._next[name] - first)))
+                made.append(
+                    (
+                        name,
+                        np.arange(first, self._next[name]),
+                        self.simulator.read(name, first, self._next[name] - first),
+                    )
+                )
         arrival = time.monotonic()
-        return [Packet(name, numbers % _MODULUS, np.full(len(numbers), arrival), values) for name, numbers, values in made]
+        return [
+            Packet(name, numbers % _MODULUS, np.full(len(numbers), arrival), values) for name, numbers, values in made
+        ]
 
     def close(self) -> None:
         self._next = {}

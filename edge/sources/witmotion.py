@@ -19,7 +19,9 @@ _UNLOCK, _CONTENT, _RATE, _BANDWIDTH = 0x69, 0x02, 0x03, 0x1F
 
 
 class WitMotionSource(SerialSource):
-    def __init__(self, name: str, port: str, baud: int, segment: str, rate_hz: int, magnetometer: bool, latency_s: float) -> None:
+    def __init__(
+        self, name: str, port: str, baud: int, segment: str, rate_hz: int, magnetometer: bool, latency_s: float
+    ) -> None:
         self._types, self._rate = list(_TYPES)[: 2 + magnetometer], rate_hz
         channels = [f"{_TYPES[kind][0]}_{axis}" for kind in self._types for axis in "xyz"]
         info = describe_stream(channels, rate_hz, {"device": "witmotion", "port": port}, lost_exact=False)
@@ -32,7 +34,12 @@ class WitMotionSource(SerialSource):
         self._rest, self._last, self._sample = b"", 0, {}
         content = sum(1 << (kind - 0x50) for kind in self._types)
         bandwidth = 2 if self._rate > 100 else 3 if self._rate > 50 else 4  # 98, 42 and 20 Hz
-        for register, value in ((_UNLOCK, 0xB588), (_CONTENT, content), (_RATE, RATES[self._rate]), (_BANDWIDTH, bandwidth)):
+        for register, value in (
+            (_UNLOCK, 0xB588),
+            (_CONTENT, content),
+            (_RATE, RATES[self._rate]),
+            (_BANDWIDTH, bandwidth),
+        ):
             port.write(struct.pack("<BBBH", 0xFF, 0xAA, register, value))
             time.sleep(0.1)
 

@@ -49,7 +49,9 @@ def _board(name: str) -> Board:
 
 def _tool(name: str) -> str:
     if not (path := shutil.which(name)):
-        raise FirmwareError(f"{name} is not installed. On Debian or Raspberry Pi OS: sudo apt install {_PACKAGES[name]}")
+        raise FirmwareError(
+            f"{name} is not installed. On Debian or Raspberry Pi OS: sudo apt install {_PACKAGES[name]}"
+        )
     return path
 
 
@@ -65,8 +67,23 @@ def build(name: str, out: Path, baud: int = 115200, extra: Sequence[str] = ()) -
     if not 19200 <= baud <= 1_500_000:
         raise FirmwareError(f"A node cannot run at {baud} baud. Give 19200 to 1500000.")
     # Without contraction the node rounds as the gateway does, so their angles match to the bit.
-    flags = ["-mthumb", "-mfloat-abi=hard", "-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-Wall", "-Wextra"]
-    flags += ["-ffunction-sections", "-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections", f"-I{_HERE.parent / 'c'}"]
+    flags = [
+        "-mthumb",
+        "-mfloat-abi=hard",
+        "-std=c99",
+        "-O2",
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-Wall",
+        "-Wextra",
+    ]
+    flags += [
+        "-ffunction-sections",
+        "-nostartfiles",
+        "--specs=nano.specs",
+        "-Wl,--gc-sections",
+        f"-I{_HERE.parent / 'c'}",
+    ]
     flags += [f'-DMYOKIN_BOARD="{name}"', f"-DMYOKIN_BAUD={baud}u", f"-DMYOKIN_UART_IRQ={board.uart_irq}"]
     flags += [f"-Wl,--defsym=FLASH_START={board.flash}", f"-T{_HERE / 'node.ld'}"]
     sources = [_HERE / "main.c", _HERE / "node.c", _HERE / "boards" / board.source, _HERE.parent / "c" / "frame_f32.c"]

@@ -44,7 +44,11 @@ class Greeting(NamedTuple):
     def refusal(self) -> str | None:
         if self.protocol != PROTOCOL or not (self.most_frames and self.window):
             return f"it speaks protocol {self.protocol}, and this myokin {PROTOCOL}"
-        return f"its arm model is {self.model:08x}, and this myokin's {MODEL_HASH:08x}" if self.model != MODEL_HASH else None
+        return (
+            f"its arm model is {self.model:08x}, and this myokin's {MODEL_HASH:08x}"
+            if self.model != MODEL_HASH
+            else None
+        )
 
 
 class Parser:

@@ -39,7 +39,9 @@ def _band(signals: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     kernel = np.pad(narrow / narrow.sum() - wide / wide.sum(), 1)
     if len(signals) < len(kernel):
         return signals[:0], signals[:0]
-    windows = np.lib.stride_tricks.sliding_window_view(signals, len(kernel), axis=0)[:: max(round(_STEP_S * rate_hz), 1)]
+    windows = np.lib.stride_tricks.sliding_window_view(signals, len(kernel), axis=0)[
+        :: max(round(_STEP_S * rate_hz), 1)
+    ]
     return windows @ kernel, windows @ (np.diff(np.pad(kernel, 1), 2) * rate_hz**2)
 
 
@@ -51,7 +53,9 @@ def _terms(clip: Seen, segment: int) -> Floats:
     return np.dstack([second[:, :, :3], plain[:, :, 3:]])
 
 
-def fit_centre(clips: Sequence[Seen], joint: int, near: Floats | None = None, near_sd: float = _LEVER_SD) -> Centre | None:
+def fit_centre(
+    clips: Sequence[Seen], joint: int, near: Floats | None = None, near_sd: float = _LEVER_SD
+) -> Centre | None:
     """None if no clip shows the joint. `near` is where the proximal lever arm is expected, to `near_sd` metres."""
     pairs = []
     for clip in clips:

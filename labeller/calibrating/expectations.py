@@ -127,7 +127,10 @@ class Expectations:
             own = _of_pose if clip.kind == "pose" else _of_move
             found += [
                 Term(group, joint, index, values.reshape(len(angles), -1), count)
-                for group, joint, values, count in (*own(clip, angles[:, rows], off[:, rows], guess.ease[:, None] * _AT_EASE), *self._of_headings(guess, index))
+                for group, joint, values, count in (
+                    *own(clip, angles[:, rows], off[:, rows], guess.ease[:, None] * _AT_EASE),
+                    *self._of_headings(guess, index),
+                )
                 if self.shown[index, joint]
             ]
         return found
@@ -195,7 +198,12 @@ def _of_pose(clip: Seen, angles: Floats, off: Floats, rest: Floats) -> Iterator[
     """The angles are those of `rest`. A twist of the arm is the hardest to judge by eye."""
     plane, elevation = angles[:, 0, :2].T
     _, _, rotation, elbow, pronation, deviation, flexion = (angles[:, 0] - rest).T
-    yield POSE, 0, np.stack([elevation * np.cos(plane) - rest[:, 1], elevation * np.sin(plane), rotation / 3], axis=1), 3.0
+    yield (
+        POSE,
+        0,
+        np.stack([elevation * np.cos(plane) - rest[:, 1], elevation * np.sin(plane), rotation / 3], axis=1),
+        3.0,
+    )
     yield POSE, 1, np.stack([elbow, pronation / 3], axis=1), 2.0
     yield POSE, 2, np.stack([deviation, flexion], axis=1), 2.0
     for joint, group in SURFACE.items():
@@ -232,7 +240,12 @@ def _of_move(clip: Seen, angles: Floats, off: Floats, rest: Floats) -> Iterator[
     else:  # habits: the hand works in front of the body
         yield _GIVEN, 0, np.abs(swept) * np.angle(swept * np.exp(-55j * _D)) / (25 * _D), 0.5
     yield _GIVEN, 0, wrap(_middle(rotation) - 15 * _D) / (30 * _D), 0.3
-    yield _GIVEN, 1, _middle(pronation) / ((15 if kind == "pronation" else 60) * _D), 1.0 if kind == "pronation" else 0.3
+    yield (
+        _GIVEN,
+        1,
+        _middle(pronation) / ((15 if kind == "pronation" else 60) * _D),
+        1.0 if kind == "pronation" else 0.3,
+    )
     if kind == "wrist_deviation":  # the hand goes further towards the little finger
         yield _GIVEN, 2, (deviation.mean(axis=1) - np.mean(model.RANGES[5])) / (8 * _D), 1.0
     elif kind != "wrist_flexion":

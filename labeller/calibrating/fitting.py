@@ -78,7 +78,9 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
     def guesses(steps: Floats) -> Guesses:
         moved, others = product(mountings, rotations.exp(steps[:, :12].reshape(-1, 4, 3))), rest + steps[:, 12:]
         turns = others[:, 3 * clips : -2].reshape(-1, len(COMPASSES), 3)
-        return Guesses(moved[:, :3], moved[:, 1:], others[:, : 3 * clips].reshape(-1, clips, 3), turns, *others[:, -2:].T)
+        return Guesses(
+            moved[:, :3], moved[:, 1:], others[:, : 3 * clips].reshape(-1, clips, 3), turns, *others[:, -2:].T
+        )
 
     errors: dict[Group, float] = {}
     for round_ in range(40):
@@ -116,7 +118,9 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
         if round_ > 3 and np.abs(step).max() < 1e-3 and all(abs(errors[g] / before[g] - 1) < 0.03 for g in errors):
             break
     sd = np.sqrt(np.diag(covariance)[:12])
-    return Fit(mountings, sd.reshape(4, 3), covariance[:12, :12] / np.outer(sd, sd), guesses(np.zeros((1, size))), errors)
+    return Fit(
+        mountings, sd.reshape(4, 3), covariance[:12, :12] / np.outer(sd, sd), guesses(np.zeros((1, size))), errors
+    )
 
 
 def best_fit(expected: Expectations, rough: Expectations) -> Fit:

@@ -18,7 +18,9 @@ from labeller.frames import MAG, QUAT, imus
 from labeller.methods.surveying import survey
 from labeller.values import Clip, Floats, LabelError
 
-_AXES = {f"{sign}{name}": k * axis for name, axis in zip("xyz", np.eye(3), strict=True) for sign, k in (("+", 1), ("-", -1))}
+_AXES = {
+    f"{sign}{name}": k * axis for name, axis in zip("xyz", np.eye(3), strict=True) for sign, k in (("+", 1), ("-", -1))
+}
 #: From a sensor on the breastbone to the shoulder's centre, in metres, and how far that is off for most people.
 _TO_SHOULDER, _TO_SHOULDER_SD = np.array([-0.04, 0.06, 0.17]), 0.04
 _LEAST_MISFIT = np.radians(1.0)
@@ -52,7 +54,9 @@ def calibrate(
     aided = any(stream.name in ("robot", "markers") for stream in pose.take.streams)
     if imus(pose.take.streams) or not aided:
         try:
-            found = replace(_from_imus(pose, moves, side, axis * (1, 1, -1 if side == "left" else 1)), geometry=found.geometry)
+            found = replace(
+                _from_imus(pose, moves, side, axis * (1, 1, -1 if side == "left" else 1)), geometry=found.geometry
+            )
         except _UnobservedError:
             if not aided:
                 raise
@@ -78,7 +82,9 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
         hint = (first, -rotations.Z, rotations.Z)
     expected = Expectations(clips, centres, hint, frames=40)
     if not expected.shown[0].any():
-        raise _UnobservedError(f"Sensors on {' and '.join(present)} alone give no angle. Use the upper arm, or both forearm and hand.")
+        raise _UnobservedError(
+            f"Sensors on {' and '.join(present)} alone give no angle. Use the upper arm, or both forearm and hand."
+        )
     if not moves:
         if lacking := [s for s in present if np.isnan(expected.norths[:, 0, SEGMENTS.index(s)]).all()]:
             raise _UnobservedError(
@@ -109,17 +115,28 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
         sensors[segment] = mounting.mirrored() if side == "left" else mounting
     kinds = tuple(dict.fromkeys(kind for kind, _ in moves))
     notes += _advice(sensors, kinds, fit)
-    north = np.where(np.isfinite(norths[:, first, 0]), expected.norths[:, 0, first] - np.radians(norths[:, first, 0]), np.nan)
+    north = np.where(
+        np.isfinite(norths[:, first, 0]), expected.norths[:, 0, first] - np.radians(norths[:, first, 0]), np.nan
+    )
     ahead = rotate(expected.quats[0, 0], rotate(fit.mountings[0], rotations.X))
-    facing = np.arctan2(ahead[1], ahead[0]) - fit.best.headings[0, 0, :first].sum() + np.pi / 2 - north[np.isfinite(north)]
+    facing = (
+        np.arctan2(ahead[1], ahead[0]) - fit.best.headings[0, 0, :first].sum() + np.pi / 2 - north[np.isfinite(north)]
+    )
     return Calibration(
         side,
         sensors,
         kinds,
         tuple(notes),
-        posture_deg=_plain(np.degrees(expected.angles(fit.best)[0][0, 0]) * expected.shown[0, list(model.JOINT_OF_ANGLE)], 1),
+        posture_deg=_plain(
+            np.degrees(expected.angles(fit.best)[0][0, 0]) * expected.shown[0, list(model.JOINT_OF_ANGLE)], 1
+        ),
         offset_deg=_plain(np.degrees([fit.best.carrying[0], 0.0]), 1),
-        misfit_deg=_plain(np.degrees([max(fit.errors.get(g, 0.0) / 2, _LEAST_MISFIT) if moves else 2 * g.usual for g in SURFACE.values()]), 1),
+        misfit_deg=_plain(
+            np.degrees(
+                [max(fit.errors.get(g, 0.0) / 2, _LEAST_MISFIT) if moves else 2 * g.usual for g in SURFACE.values()]
+            ),
+            1,
+        ),
         correlations=_plain(fit.correlation[np.triu_indices(12, 1)], 3),
         facing_deg=round(float(np.degrees(rotations.wrap(facing[-1]))), 1) if len(facing) else None,
     )
@@ -163,7 +180,11 @@ def _norths(expected: Expectations, fit: Fit, moved: bool) -> Floats:
 def _advice(sensors: Mapping[str, Mounting], kinds: Sequence[str], fit: Fit) -> list[str]:
     if not kinds:
         first = next(iter(sensors))
-        way = "forward is the thorax sensor's given axis" if first == "thorax" else f"the {first} sensor's +z points outward"
+        way = (
+            "forward is the thorax sensor's given axis"
+            if first == "thorax"
+            else f"the {first} sensor's +z points outward"
+        )
         return [
             f"From the pose alone. It assumes that all angles were zero in it, that {way}, and that the sensors share "
             "a magnetic heading. On real people that is 20° off or more; moves remove these assumptions."
@@ -172,8 +193,12 @@ def _advice(sensors: Mapping[str, Mounting], kinds: Sequence[str], fit: Fit) -> 
     for segment, sensor in sensors.items():
         if max(sensor.sd_deg) > _POOR:
             fresh = [kind for kind in _MENDED_BY[segment] if kind not in kinds]
-            remedy = f"Add the move {' or '.join(fresh)}" if fresh else f"Repeat {_MENDED_BY[segment][0]}, wider and cleaner"
+            remedy = (
+                f"Add the move {' or '.join(fresh)}" if fresh else f"Repeat {_MENDED_BY[segment][0]}, wider and cleaner"
+            )
             notes.append(f"The {segment} sensor's mounting is known only to {max(sensor.sd_deg):.0f}°. {remedy}.")
     if (loose := np.degrees(fit.errors[POSE])) > 20:
-        notes.append(f"The pose disagrees with the moves by {loose:.0f}°. Repeat it: upright, arm hanging, palm to the thigh.")
+        notes.append(
+            f"The pose disagrees with the moves by {loose:.0f}°. Repeat it: upright, arm hanging, palm to the thigh."
+        )
     return notes

@@ -20,7 +20,9 @@ def need(method: str, streams: Sequence[Stream], wanted: Mapping[str, Sequence[s
         elif absent := [group for group in groups if f"{group}_x" not in found[name].channels]:
             lacking.append(f"{' and '.join(absent)} in {name}")
     if lacking:
-        raise LabelError(f"The method {method} needs {', '.join(lacking)}, which this take lacks. Choose another --method.")
+        raise LabelError(
+            f"The method {method} needs {', '.join(lacking)}, which this take lacks. Choose another --method."
+        )
     return [found[name] for name in wanted]
 
 
@@ -55,7 +57,11 @@ class Bones:
 def shoulder_sd(upper: Floats, tilt: Floats | float, heading: Floats | float) -> Floats:
     """(n, 3), for the upper arm's orientations in an upright trunk and the errors of their tilt and heading."""
     cosine = np.clip(rotate(upper, rotations.Y)[:, 1], -0.9999, 0.9999)
-    spreads = np.hypot(heading, tilt / np.sqrt(1 - cosine**2)), tilt + 0 * cosine, np.hypot(heading, tilt * np.sqrt(2 / (1 + cosine)))
+    spreads = (
+        np.hypot(heading, tilt / np.sqrt(1 - cosine**2)),
+        tilt + 0 * cosine,
+        np.hypot(heading, tilt * np.sqrt(2 / (1 + cosine))),
+    )
     return np.stack(spreads, axis=1)
 
 

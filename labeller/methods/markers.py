@@ -37,9 +37,13 @@ class Method:
         known = {name[7:]: place for name, place in calibration.geometry.items() if name.startswith("marker:")}
         if not known:
             known = dict(zip(NAMES, OFFSETS.reshape(-1, 3), strict=True))
-            self.remarks.append("The markers are taken for myokin's prototype markers. For others, calibrate from a pose.")
+            self.remarks.append(
+                "The markers are taken for myokin's prototype markers. For others, calibrate from a pose."
+            )
         found = {segment: [name for name in own if name in known] for segment, own in clusters(self._stream).items()}
-        self._clusters = {SEGMENTS.index(s): (own, np.array([known[n] for n in own])) for s, own in found.items() if len(own) >= 3}
+        self._clusters = {
+            SEGMENTS.index(s): (own, np.array([known[n] for n in own])) for s, own in found.items() if len(own) >= 3
+        }
         self._pose_sd = np.radians(0 if self.remarks else 10)
         if not any(index + 1 in self._clusters for index in self._clusters):
             raise LabelError(

@@ -27,7 +27,9 @@ class Method(RobotMethod):
         imu, robot = need("mihelj", streams, {"imu.upper_arm": ("acc", "gyr"), "robot": ("quat",)})
         super().__init__(imu, robot, calibration, gyroscope=True, offline=source is not None)
         if self.grip is None:
-            raise LabelError("The calibration does not know the grip. Calibrate from takes with the handle's orientation.")
+            raise LabelError(
+                "The calibration does not know the grip. Calibrate from takes with the handle's orientation."
+            )
         # Heading, drift, their covariance's three values, and the heading variance that gaps had cost by then.
         self._state = (0.0, 0.0, 100.0, 0.0, np.radians(0.2) ** 2, 0.0)
 
@@ -57,7 +59,9 @@ class Method(RobotMethod):
         across = np.abs(level_part(reach))
         vertical = across < np.sin(_VERTICAL) * distance
         # An error of distance bends a nearly straight elbow by much, and that swings the wrist about.
-        error = np.hypot(GEOMETRY_SD / np.maximum(np.sin(flexion / 2), 0.05), self.tilt_sd * distance) / np.maximum(across, 1e-3)
+        error = np.hypot(GEOMETRY_SD / np.maximum(np.sin(flexion / 2), 0.05), self.tilt_sd * distance) / np.maximum(
+            across, 1e-3
+        )
         usable = ~vertical & (held.flags == 0) & np.isfinite(told)
         heading, variance = self._follow(told, np.where(usable, error**2 * _ALIKE_S * self.rate_hz, np.inf), held.lost)
         upper = product(about(Z, heading), level)

@@ -40,10 +40,14 @@ class Held(NamedTuple):
 class RobotFramer:
     """The `Framer` puts a vector on its grid as a magnetic field, and an orientation as a sensor's own quaternion."""
 
-    def __init__(self, imu: Stream, robot: Stream, calibration: Calibration, gyroscope: bool, offline: bool = False) -> None:
+    def __init__(
+        self, imu: Stream, robot: Stream, calibration: Calibration, gyroscope: bool, offline: bool = False
+    ) -> None:
         self._imu, self._robot, self._gyroscope = imu, robot, gyroscope
         self._mirror = np.array([-1, 1, -1] if calibration.side == "left" else [1, 1, 1])
-        self._gain = calibration.geometry.get("second_accelerometer", (0.0,))[0] * (gyroscope and "acc2_x" in imu.channels)
+        self._gain = calibration.geometry.get("second_accelerometer", (0.0,))[0] * (
+            gyroscope and "acc2_x" in imu.channels
+        )
         self.has_handle = "quat" in groups(robot)
         carried = {
             "upper_arm": Stream(imu.name, _SIX_AXES if gyroscope else _CARRIER, imu.rate_hz),
@@ -74,7 +78,10 @@ class RobotFramer:
 
     def _held(self, time: Floats, frames: Floats) -> Held:
         level = frames[:, 1, QUAT] if self._gyroscope else rotations.between(frames[:, 1, MAG], Z)
-        wrist, flags = frames[:, 3, MAG] * self._mirror, frames[:, 1, FLAGS].astype(np.uint16) | frames[:, 3, FLAGS].astype(np.uint16)
+        wrist, flags = (
+            frames[:, 3, MAG] * self._mirror,
+            frames[:, 1, FLAGS].astype(np.uint16) | frames[:, 3, FLAGS].astype(np.uint16),
+        )
         flags[np.isnan(level[:, 0] + wrist[:, 0]) & (flags == 0)] = Flag.BAD_INPUT
         return Held(time, level, wrist, frames[:, 3, QUAT], flags, frames[:, 1, LOST])
 
@@ -103,7 +110,9 @@ class RobotMethod:
     def __init__(self, imu: Stream, robot: Stream, calibration: Calibration, gyroscope: bool, offline: bool) -> None:
         geometry = calibration.geometry
         if "shoulder" not in geometry or "upper_arm" not in calibration.sensors:
-            raise LabelError("The calibration does not place the shoulder. Calibrate from takes that hold the robot's stream.")
+            raise LabelError(
+                "The calibration does not place the shoulder. Calibrate from takes that hold the robot's stream."
+            )
         self._framer = RobotFramer(imu, robot, calibration, gyroscope, offline)
         self.rate_hz, self.remarks = self._framer.rate_hz, ["The shoulder is assumed fixed, and the trunk upright."]
         left, sensor = calibration.side == "left", calibration.as_right()["upper_arm"]
@@ -130,7 +139,9 @@ class RobotMethod:
             return np.zeros(len(flexion))
         return pronation(product(upper, about(model.ELBOW_AXIS, flexion)), product(held.handle, self.grip))
 
-    def result(self, held: Held, upper: Floats, twist: Floats, heading_sd: Floats, unknown: np.ndarray, given: int) -> Estimate:
+    def result(
+        self, held: Held, upper: Floats, twist: Floats, heading_sd: Floats, unknown: np.ndarray, given: int
+    ) -> Estimate:
         """`upper` is in the robot's frame. Its heading is `unknown` in some frames."""
         quats, sd, flags = blank(len(upper), given)
         reach = held.wrist - self.shoulder
@@ -149,5 +160,8 @@ class RobotMethod:
         raise_flag(flags, flexion < _STRAIGHT, range(3, given), Flag.POLE)
         raise_flag(flags, miss > _FAR_OFF, range(given), Flag.HIGH_RESIDUAL)
         raise_flag(flags, (beyond > _FAR_OFF) | (miss > 4 * _FAR_OFF), [0, *range(2, given)], Flag.BAD_INPUT)
-        points = spoil(rotate(quats[:, 1], self.bones.elbow), flags[:, :2]), spoil(rotate(inverse(self.trunk), reach), flags[:, 1:2])
+        points = (
+            spoil(rotate(quats[:, 1], self.bones.elbow), flags[:, :2]),
+            spoil(rotate(inverse(self.trunk), reach), flags[:, 1:2]),
+        )
         return Estimate(held.time, quats, sd, flags, dict(zip(self.positions, points, strict=True)))

@@ -78,7 +78,9 @@ def _frames(imu: Stream, robot: Stream, calibration: Calibration, clip: Clip, mo
     chunks = {name: (time[near[name]], values[near[name]]) for name, (time, values) in clip.take.chunks.items()}
     held = Held(*map(np.concatenate, zip(framer.push(chunks), framer.finish(), strict=True)))
     if not len(rows := np.flatnonzero((held.time >= clip.start) & (held.time <= clip.end) & (held.flags == 0))):
-        raise LabelError("The robot and the upper arm's sensor have no sound data together in a clip. Check their times.")
+        raise LabelError(
+            "The robot and the upper arm's sensor have no sound data together in a clip. Check their times."
+        )
     return Held(*(part[rows[:: 1 + len(rows) // most]] for part in held))
 
 
@@ -118,9 +120,13 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         guess = _plain(rotations.from_pairs(Y, up, Z, outward))
         sensor = replace(sensor, rotation_wxyz=guess) if sensor else Mounting(guess)
         sensor = replace(sensor, sd_deg=(5.0, 90.0 if moves else 20.0, 5.0))
-        notes += ["The upper arm's sensor is assumed to have +z outward. A free move would show how it sits."] * (not moves)
+        notes += ["The upper arm's sensor is assumed to have +z outward. A free move would show how it sits."] * (
+            not moves
+        )
     usual = np.array([geometry.get(name, (length,))[0] for name, length in _LENGTHS.items()])
-    doubts = np.concatenate([np.radians(np.maximum(sensor.sd_deg, 0.5)), [0.003 if n in geometry else 0.03 for n in _LENGTHS], [0.02] * 3])
+    doubts = np.concatenate(
+        [np.radians(np.maximum(sensor.sd_deg, 0.5)), [0.003 if n in geometry else 0.03 for n in _LENGTHS], [0.02] * 3]
+    )
     held = Held(*map(np.concatenate, zip(still, *(held for _, held in moved), strict=True)))
 
     def parts(x: Floats) -> tuple[Floats, Bones, Floats]:
@@ -143,13 +149,18 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         fit = least_squares(misses, start, x_scale=np.minimum(doubts, 0.1), loss="soft_l1", max_nfev=25)
         x, sd = fit.x, np.degrees(np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac))[:3]))
         if (miss := np.sqrt(np.mean(fit.fun[:-8] ** 2) * 3 * len(held.time) / 40) * 0.004) > 0.02:
-            notes.append(f"The arm misses the robot's handle by {100 * miss:.0f} cm. Keep the shoulder still, and check that z is up.")
+            notes.append(
+                f"The arm misses the robot's handle by {100 * miss:.0f} cm. Keep the shoulder still, and check that z is up."
+            )
     elif set(_LENGTHS) - set(geometry):
         notes.append("The model's own segment lengths are assumed. Give --upper-arm-cm and --forearm-cm, or add moves.")
     mounting, _, shoulder = parts(x)
     geometry |= {name: (round(float(length), 4),) for name, length in zip(_LENGTHS, usual + x[3:5], strict=True)}
     geometry["shoulder"] = _plain(shoulder * ((-1, 1, 1) if left else 1))
-    geometry["facing_deg"] = round(float(np.degrees(rotations.wrap(np.pi - facing if left else facing))), 2), 5.0 if ways else 15.0
+    geometry["facing_deg"] = (
+        round(float(np.degrees(rotations.wrap(np.pi - facing if left else facing))), 2),
+        5.0 if ways else 15.0,
+    )
     geometry |= {} if grip is None else {"grip": _plain(grip)}
     sensor = replace(sensor, rotation_wxyz=_plain(mounting), sd_deg=_plain(np.round(np.maximum(sd, 0.5), 1)))
     sensors = {**calibration.sensors, "upper_arm": sensor.mirrored() if left else sensor}

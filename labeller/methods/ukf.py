@@ -38,7 +38,9 @@ def levers(calibration: Calibration) -> Floats:
     upper, lower = (calibration.as_right()[segment] for segment in _SEGMENTS)
     bones = Bones.of(calibration)
     if not (upper.distal_m and lower.proximal_m):
-        return np.array([0.6 * bones.elbow, bones.elbow, 0.8 * (bones.wrist(np.zeros(1), np.zeros(1))[0] - bones.elbow)])
+        return np.array(
+            [0.6 * bones.elbow, bones.elbow, 0.8 * (bones.wrist(np.zeros(1), np.zeros(1))[0] - bones.elbow)]
+        )
     back = [rotations.inverse(np.array(sensor.rotation_wxyz)) for sensor in (upper, lower)]
     onward = rotate(back[0], upper.distal_m)
     first = -rotate(back[0], upper.proximal_m) if upper.proximal_m else bones.elbow - onward
@@ -50,7 +52,9 @@ class Method(Tracking):
         own = need("ukf", streams, {f"imu.{segment}": ("acc", "gyr") for segment in _SEGMENTS})
         vectors = np.vstack([levers(calibration), model.ELBOW_AXIS, model.PRONATION_AXIS])
         super().__init__(own, calibration, source)
-        self.remarks.append("The heading is unreferenced: `elv_angle` and `shoulder_rot` may share an error that grows.")
+        self.remarks.append(
+            "The heading is unreferenced: `elv_angle` and `shoulder_rot` may share an error that grows."
+        )
         self._filter = _native.Ukf(vectors, np.radians(calibration.misfit_deg[0]))
         sensors = [calibration.as_right()[segment] for segment in _SEGMENTS]
         self._back = rotations.inverse(np.array([sensor.rotation_wxyz for sensor in sensors]))[:, None]
@@ -93,7 +97,11 @@ class Method(Tracking):
             misses = np.linalg.norm(np.stack([ups[0] - ups[1], elbow], axis=1), axis=2)
             kept = int(np.append(misses.max(axis=1, initial=0) < _ASTRAY, False).argmin())
             rows = slice(row, row + kept)
-            quats[rows, 1], quats[rows, 2], apart[rows] = joints[:kept, 0], product(joints[:kept, 0], joints[:kept, 1]), misses[:kept]
+            quats[rows, 1], quats[rows, 2], apart[rows] = (
+                joints[:kept, 0],
+                product(joints[:kept, 0], joints[:kept, 1]),
+                misses[:kept],
+            )
             heading[rows] = np.sqrt(self._start[1] ** 2 + _HEADING_WALK**2 * (time[rows] - self._start[0]))
             if kept:
                 self._last = time[rows][-1], joints[kept - 1, 0], heading[rows][-1]

@@ -39,7 +39,9 @@ class Method(Tracking):
         self.remarks.append("`shoulder_shift` is a passing displacement: one that lasts fades within seconds.")
         if "forearm_length" not in calibration.geometry or "upper_arm_length" not in calibration.geometry:
             self.remarks.append("The model's own segment lengths are assumed. Give them to `myokin calibrate`.")
-        self._back = rotations.inverse(np.array([calibration.as_right()[s].rotation_wxyz for s in ("upper_arm", "forearm")]))
+        self._back = rotations.inverse(
+            np.array([calibration.as_right()[s].rotation_wxyz for s in ("upper_arm", "forearm")])
+        )
         self._before = np.full((2, 2, 3), np.nan)  # the last two frames' mean sensor position and force
         # Two integrations behind a third-order high-pass, which is the causal counterpart of the minimum.
         poles = signal.butter(3, _OMEGA, "highpass", analog=True, output="zpk")[1]
@@ -70,7 +72,10 @@ class Method(Tracking):
         else:
             shift = self.pushes
         flags = base.flags & ~np.uint16(Flag.UNCERTAIN)
-        elbow, wrist = rotate(joints[:, 0], self._bones.elbow), rotate(joints[:, 0], self._bones.wrist(angles[:, 3], angles[:, 4]))
+        elbow, wrist = (
+            rotate(joints[:, 0], self._bones.elbow),
+            rotate(joints[:, 0], self._bones.wrist(angles[:, 3], angles[:, 4])),
+        )
         points = spoil(elbow, flags[:, :2]), spoil(wrist, flags[:, :4]), spoil(shift, flags[:, :4])
         return replace(base, positions=dict(zip(self.positions, points, strict=True)))
 
@@ -87,5 +92,11 @@ def _smooth(causal: Method, source: Source) -> tuple[Floats, Floats]:
     pushes = np.zeros((len(grid), 3))
     np.add.at(pushes, places[3:], np.concatenate(sums))
     inner = np.ones(len(grid) - 2)
-    bands = [np.pad(inner, (2, 0)), np.pad(np.convolve(inner, [-2, -2]), (1, 0)), np.convolve(inner, [1, 4, 1]) + (_OMEGA / _COARSE_HZ) ** 4]
-    return grid / _COARSE_HZ, linalg.solveh_banded(np.array(bands), np.diff(np.pad(pushes[1:-1], ((2, 2), (0, 0))), 2, axis=0))
+    bands = [
+        np.pad(inner, (2, 0)),
+        np.pad(np.convolve(inner, [-2, -2]), (1, 0)),
+        np.convolve(inner, [1, 4, 1]) + (_OMEGA / _COARSE_HZ) ** 4,
+    ]
+    return grid / _COARSE_HZ, linalg.solveh_banded(
+        np.array(bands), np.diff(np.pad(pushes[1:-1], ((2, 2), (0, 0))), 2, axis=0)
+    )

@@ -9,7 +9,9 @@ from storage.readers.model import Floats
 _KNOT_S = 60.0
 
 
-def even_times(index: Floats, stamps: Floats, last: float, rate_hz: float | None, arrival: bool) -> tuple[Floats, Floats, float]:
+def even_times(
+    index: Floats, stamps: Floats, last: float, rate_hz: float | None, arrival: bool
+) -> tuple[Floats, Floats, float]:
     """A broken line from sample number to seconds, as its knots; and the rate.
 
     `index` numbers the samples that bring a new stamp, `stamps` are theirs in seconds, and `last` numbers the last
@@ -35,7 +37,9 @@ def even_times(index: Floats, stamps: Floats, last: float, rate_hz: float | None
     for a, b in pairwise(edges):
         pieces = np.array_split(np.arange(a, b), min(b - a, max(1, round((stamps[b - 1] - stamps[a]) / _KNOT_S))))
         offsets = [_offset(index[piece], stamps[piece], period, arrival, last) for piece in pieces]
-        knots = np.array([index[a], *(index[piece].mean() for piece in pieces), index[b] - 1 if b < len(index) else last])
+        knots = np.array(
+            [index[a], *(index[piece].mean() for piece in pieces), index[b] - 1 if b < len(index) else last]
+        )
         line = knots * period + np.array([offsets[0], *offsets, offsets[-1]])
         numbers += knots.tolist()
         times += (line + (max(0.0, times[-1] + period - line[0]) if times else 0.0)).tolist()

@@ -57,7 +57,9 @@ class Feed:
     def info(self) -> StreamInfo:
         files = {str(lane.recording.path): lane.recording.format for lane in self.lanes}
         source = {"files": list(files), "formats": list(files.values())}
-        return StreamInfo(channels=self.channels, units=self.units, rate_hz=self.rate_hz, signal=self.signal, source=source)
+        return StreamInfo(
+            channels=self.channels, units=self.units, rate_hz=self.rate_hz, signal=self.signal, source=source
+        )
 
     def rows(self) -> Iterator[Rows]:
         if self.follow:
@@ -66,7 +68,9 @@ class Feed:
                 yield Rows(time, self.convert(np.hstack([values, *(other.at(time) for other in others)])), counter)
             return
         try:
-            yield from side_by_side([lane.rows() for lane in self.lanes], [len(lane.signals) for lane in self.lanes], self.rate_hz)
+            yield from side_by_side(
+                [lane.rows() for lane in self.lanes], [len(lane.signals) for lane in self.lanes], self.rate_hz
+            )
         except ValueError:
             files = ", ".join(dict.fromkeys(str(lane.recording.path) for lane in self.lanes))
             raise StorageError(f"The samples of {files} do not fall on the same times. Import them apart.") from None
@@ -132,7 +136,9 @@ def emg_feed(
         chosen = wanted if patterns else [s for s in recording.signals if s.emg]
         if not chosen and not (patterns and len(recordings) > 1):
             what = f"no channel like {', '.join(patterns)}" if patterns else "nothing that looks like EMG"
-            raise StorageError(f"{recording.path} has {what}. With --emg-channels choose from: {listed([*named.values()])}.")
+            raise StorageError(
+                f"{recording.path} has {what}. With --emg-channels choose from: {listed([*named.values()])}."
+            )
         if left := [named[id(s)] for s in recording.signals if s not in chosen and not s.role and not patterns]:
             recording.notes.append(f"{recording.path.name}: not taken for EMG: {listed(left)}. See --emg-channels.")
         own = lanes(recording, chosen, [units.scale(recording, s, "emg") for s in chosen], timing)
@@ -150,10 +156,14 @@ def emg_feed(
     feed = Feed(found, channels, ["µV"] * len(channels))
     kinds = {screening.emg_signal(lane.sample, feed.rate_hz) for lane in found}
     if len(kinds) > 1 and not signal:
-        raise StorageError("Some EMG files look raw and some like envelopes. Give one kind, or say which with --emg-signal.")
+        raise StorageError(
+            "Some EMG files look raw and some like envelopes. Give one kind, or say which with --emg-signal."
+        )
     feed.signal = "envelope" if (signal or kinds.pop()) == "envelope" else "raw"
     if not signal:
-        feed.notes.append(f"The EMG is taken for {'raw' if feed.signal == 'raw' else 'envelopes'}; --emg-signal says otherwise.")
+        feed.notes.append(
+            f"The EMG is taken for {'raw' if feed.signal == 'raw' else 'envelopes'}; --emg-signal says otherwise."
+        )
     for lane in found:
         if doubt := screening.emg_doubt(lane.sample):
             feed.notes.append(f"Warning: {lane.recording.path.name}: {doubt}. See --emg-unit.")
@@ -172,8 +182,14 @@ def angle_feed(recording: Recording, angle: str, column: str | None, units: Unit
         )
     feed = Feed(lanes(recording, chosen, [units.scale(recording, chosen[0], "angle")], timing), [angle], ["deg"])
     values = feed.lanes[0].sample
-    if not (chosen[0].unit or units.given.get("angle")) and 0.3 < np.ptp(np.nan_to_num(values)) and not (np.abs(values) > np.pi).any():
-        feed.notes.append(f"Warning: {recording.path.name}: the angle stays within ±π, so it may be in radians. See --angle-unit.")
+    if (
+        not (chosen[0].unit or units.given.get("angle"))
+        and np.ptp(np.nan_to_num(values)) > 0.3
+        and not (np.abs(values) > np.pi).any()
+    ):
+        feed.notes.append(
+            f"Warning: {recording.path.name}: the angle stays within ±π, so it may be in radians. See --angle-unit."
+        )
     return feed
 
 
@@ -181,21 +197,31 @@ def robot_feed(recording: Recording, units: Units, timing: Timing) -> Feed:
     places = {re.sub(r"^(pos(ition)?|p)", "", names.squeezed(s.name)): s for s in recording.signals}
     turns = {s.role: s for s in recording.signals}
     if not set("xyz") <= set(places):
-        raise StorageError(f"{recording.path} has no columns x, y and z. It has: {listed([s.name for s in recording.signals])}.")
+        raise StorageError(
+            f"{recording.path} has no columns x, y and z. It has: {listed([s.name for s in recording.signals])}."
+        )
     quat = [f"quat_{axis}" for axis in "wxyz"]
     quat *= set(quat) <= set(turns)
     chosen = [places[axis] for axis in "xyz"] + [turns[role] for role in quat]
     scales = [units.scale(recording, s, "length") for s in chosen[:3]] + [1.0] * len(quat)
     feed = Feed(lanes(recording, chosen, scales, timing), [*"xyz", *quat], ["m"] * 3 + [""] * len(quat), follow=True)
     if (np.abs(feed.lanes[0].sample[:, :3]) > 20).any():
-        feed.notes.append(f"Warning: {recording.path.name}: positions of over 20 m are a likely unit mistake. See --length-unit.")
+        feed.notes.append(
+            f"Warning: {recording.path.name}: positions of over 20 m are a likely unit mistake. See --length-unit."
+        )
     return feed
 
 
 def marker_feed(recording: Recording, units: Units, timing: Timing) -> Feed:
-    chosen = [s for s in recording.signals if re.search(r"[_:. ][xyzXYZ]$", s.name) and not (s.role and s.unit is None and not s.sensor)]
+    chosen = [
+        s
+        for s in recording.signals
+        if re.search(r"[_:. ][xyzXYZ]$", s.name) and not (s.role and s.unit is None and not s.sensor)
+    ]
     channels = [f"{s.name[:-2]}_{s.name[-1].lower()}" for s in chosen]
     if not chosen or len(set(channels)) < len(channels):
-        raise StorageError(f"{recording.path} has no markers, or two of one name. Give a .trc or C3D file, or CSV columns NAME_x..z.")
+        raise StorageError(
+            f"{recording.path} has no markers, or two of one name. Give a .trc or C3D file, or CSV columns NAME_x..z."
+        )
     scales = [units.scale(recording, s, "length") for s in chosen]
     return Feed(lanes(recording, chosen, scales, timing), channels, ["m"] * len(channels))

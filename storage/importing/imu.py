@@ -32,7 +32,11 @@ def _rotations(make: str) -> Callable[[Floats, float], Floats]:
             known[known] = np.abs(np.linalg.det(values[known].reshape(-1, 3, 3)) - 1) < 0.1
         if known.any():
             kept = values[known]
-            turns = Rotation.from_matrix(kept.reshape(-1, 3, 3)) if make == "mat" else Rotation.from_euler("xyz", kept, True)
+            turns = (
+                Rotation.from_matrix(kept.reshape(-1, 3, 3))
+                if make == "mat"
+                else Rotation.from_euler("xyz", kept, True)
+            )
             quats[known] = turns.as_quat()[:, [3, 0, 1, 2]]
         return quats
 
@@ -61,7 +65,9 @@ def _sensor(recording: Recording, segment: str, pattern: str | None) -> dict[str
             f"It has: {listed([signal.name for signal in recording.signals])}."
         )
     fitting = [name for name in sensors if matches(name, [pattern or segment])]
-    fitting = fitting or [name for name in sensors if (pattern.lower() in name.lower() if pattern else len(sensors) == 1)]
+    fitting = fitting or [
+        name for name in sensors if (pattern.lower() in name.lower() if pattern else len(sensors) == 1)
+    ]
     if len(fitting) != 1:
         raise StorageError(
             f"{recording.path}: which sensor is on the {segment}? Give --sensor {segment}=NAME, "

@@ -16,7 +16,10 @@ def side_by_side(sources: Sequence[Iterator[Rows]], widths: Sequence[int], rate_
     held = [Rows(np.empty(0), np.empty((0, width))) for width in widths]
     ended, near = [False] * len(sources), 0.45 / rate_hz
     while not all(ended):
-        ends = [np.inf if over else rows.time[-1] if len(rows.time) else -np.inf for rows, over in zip(held, ended, strict=True)]
+        ends = [
+            np.inf if over else rows.time[-1] if len(rows.time) else -np.inf
+            for rows, over in zip(held, ended, strict=True)
+        ]
         slowest = int(np.argmin(ends))
         if more := next(sources[slowest], None):
             held[slowest] = Rows(*(np.concatenate([held[slowest][i], more[i]]) for i in (0, 1)))  # type: ignore[list-item]

@@ -72,21 +72,28 @@ def plan(request: Request, careful: bool = False) -> dict[str, Feed]:
     request = request.checked()
     opened = cache(lambda path: open_recording(path, request.reading))
     units, plain = feeds.Units(request.units), Timing(unit=request.units.get("time"), careful=careful)
-    imu, emg = replace(plain, rate_hz=request.imu_rate), replace(plain, rate_hz=request.emg_rate, rate_option="--emg-rate")
+    imu, emg = (
+        replace(plain, rate_hz=request.imu_rate),
+        replace(plain, rate_hz=request.emg_rate, rate_option="--emg-rate"),
+    )
     found: dict[str, Feed] = {}
     owners: dict[tuple[Path, str], str] = {}
     for segment in (segment for segment in SEGMENTS if segment in request.imu):
         feed = imu_feed(opened(request.imu[segment]), segment, request.sensor.get(segment), units, imu)
         sensor = request.imu[segment].resolve(), feed.lanes[0].signals[0].sensor
         if owners.setdefault(sensor, segment) != segment:
-            raise StorageError(f"{sensor[0]} is given for both {owners[sensor]} and {segment}. Give each its own sensor.")
+            raise StorageError(
+                f"{sensor[0]} is given for both {owners[sensor]} and {segment}. Give each its own sensor."
+            )
         found[f"imu.{segment}"] = feed
     if request.emg:
         found["emg"] = feeds.emg_feed([*map(opened, request.emg)], request.emg_channels, units, emg, request.emg_signal)
     files = dict(request.angle)
     if everything := files.pop("all", None):
         titles = [signal.name for signal in opened(everything).signals]
-        held = [a for a in ANGLES if a in request.angle_column or any(feeds.matches(t, [a, f"{a}_[rl]"]) for t in titles)]
+        held = [
+            a for a in ANGLES if a in request.angle_column or any(feeds.matches(t, [a, f"{a}_[rl]"]) for t in titles)
+        ]
         if not held:
             raise StorageError(f"{everything} has no column named after an angle. Give --angle-column NAME=COLUMN.")
         files = dict.fromkeys(held, everything) | files
@@ -142,7 +149,9 @@ def _place(found: Mapping[str, Feed], request: Request) -> None:
                 lane.shift = origin if name == "emg" or not imus or kind != "own" else since(lane) - zero
             if name == "emg" and imus and request.emg_offset is None and lane.recording.path not in shared:
                 if not (dated and own == kind):
-                    feed.notes.append("The EMG and the IMUs are assumed to start together; see --emg-offset and --sync.")
+                    feed.notes.append(
+                        "The EMG and the IMUs are assumed to start together; see --emg-offset and --sync."
+                    )
             lane.shift = round(lane.shift, 6 if dated else 9)
 
 
@@ -166,7 +175,9 @@ def write_feeds(found: Mapping[str, Feed], writer: SessionWriter, progress: Call
         stream.stream.invalid = spans = zeros.spans()
         for span in spans[:5]:
             where = f" in {feeds.listed(span.channels)}" * bool(span.channels)
-            feed.notes.append(f"{name} is zero-filled from {span.start:.2f} to {span.end:.2f} s{where}: kept, as invalid.")
+            feed.notes.append(
+                f"{name} is zero-filled from {span.start:.2f} to {span.end:.2f} s{where}: kept, as invalid."
+            )
         feed.notes += [f"{name} has {len(spans) - 5} more zero-filled spans."] * (len(spans) > 5)
         feed.notes += [f"{name} has {empty} empty cells: kept, as invalid."] * bool(empty)
         feed.notes += [f"{name} has gaps: {stream.stream.lost} samples are missing."] * bool(stream.stream.lost)
@@ -178,5 +189,7 @@ def write_feeds(found: Mapping[str, Feed], writer: SessionWriter, progress: Call
             spans_ = f"{name} ({stream_.start:g} to {stream_.end:g} s) and {other} ({lead.start:g} to {lead.end:g} s)"
             if name.startswith("imu."):
                 raise StorageError(f"{spans_} do not overlap in time. Give files of one take, on one clock.")
-            notes.append(f"Warning: {spans_} do not overlap in time. Check the files{' and --emg-offset' * (name == 'emg')}.")
+            notes.append(
+                f"Warning: {spans_} do not overlap in time. Check the files{' and --emg-offset' * (name == 'emg')}."
+            )
     writer.manifest.remarks += dict.fromkeys(notes)

@@ -80,7 +80,9 @@ def imu_doubts(channels: Sequence[str], values: Floats) -> list[str]:
     doubts = []
     if len(acc := sizes("acc")) and not 6 < (size := np.median(acc)) < 20:
         likely = ": it may be in g" * bool(0.6 < size < 2)
-        doubts.append(f"the acceleration is about {size:.3g} m/s², not 9.8, a likely unit mistake{likely}. See --acc-unit")
+        doubts.append(
+            f"the acceleration is about {size:.3g} m/s², not 9.8, a likely unit mistake{likely}. See --acc-unit"
+        )
     if len(gyr := sizes("gyr")) and (size := np.quantile(gyr, 0.95)) > 20:
         doubts.append(f"it turns at {size:.0f} rad/s, a likely unit mistake: it may be in deg/s. See --gyr-unit")
     return doubts

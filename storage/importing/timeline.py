@@ -92,7 +92,9 @@ class Timeline:
                 key, earlier = block[place], before and before[place]
                 if key is not None and not np.isfinite(key).all():
                     number = done + int(np.argmin(np.isfinite(key))) + 1
-                    raise StorageError(f"{self._path}: sample {number} has no time or counter. Correct or delete its row.")
+                    raise StorageError(
+                        f"{self._path}: sample {number} has no time or counter. Correct or delete its row."
+                    )
                 if key is not None and wrap:
                     steps = np.diff(key, prepend=key[0] if earlier is None else earlier[-1] % wrap)
                     # A one-byte counter only ever rises; a longer one that falls a little has truly gone back.
@@ -168,7 +170,9 @@ class Timeline:
             index = done + np.arange(len(block.values), dtype=np.float64)
             if block.counter is not None:
                 index = (block.counter - (self.first_count or 0.0)) / self._step
-                if (block.stamps is None or self._track.arrival) and (wrong := np.diff(index, prepend=before) <= 0).any():
+                if (block.stamps is None or self._track.arrival) and (
+                    wrong := np.diff(index, prepend=before) <= 0
+                ).any():
                     raise StorageError(
                         f"{self._path}: its counter goes back or stands still at sample {done + wrong.argmax() + 1}. "
                         "If it holds two recordings, split it there."

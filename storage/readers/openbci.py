@@ -57,7 +57,9 @@ def read_brainflow(text: Text) -> Recording | None:
         raise StorageError(f"{text.path} looks like BrainFlow's, but does not name its board. Give --board: {choices}.")
     name, board = next(iter(fitting.items()))
     if board["num_rows"] != len(row):
-        raise StorageError(f"{text.path} has {len(row)} columns, and a {name} writes {board['num_rows']}. Check --board.")
+        raise StorageError(
+            f"{text.path} has {len(row)} columns, and a {name} writes {board['num_rows']}. Check --board."
+        )
     text.note(f"read as BrainFlow's raw file of a {name} board; --board names another.")
     signals = [Signal(f"EXG Channel {i}", key, "uV", emg=True) for i, key in enumerate(board["exg"])]
     for group, key in (("acc", "accel_channels"), ("gyr", "gyro_channels"), ("mag", "magnetometer_channels")):

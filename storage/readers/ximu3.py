@@ -32,6 +32,7 @@ def _track(text: Text) -> Track | None:
     signals = [
         replace(signal, role=signal.role or names.role(f"{group} {signal.name[:1]}"), emg=False)
         for signal in sheet.signals()
-        if signal.role or signal.name.upper() in ("W", "X", "Y", "Z", "W ELEMENT", "X ELEMENT", "Y ELEMENT", "Z ELEMENT")
+        if signal.role
+        or signal.name.upper() in ("W", "X", "Y", "Z", "W ELEMENT", "X ELEMENT", "Y ELEMENT", "Z ELEMENT")
     ]
     return sheet.track(signals, 0)

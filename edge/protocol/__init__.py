@@ -1,0 +1,1 @@
+"""The guided protocol: calibration, reference contractions and tasks, cued in the terminal or the console."""

@@ -1,0 +1,1 @@
+"""A session's quality: what was measured, the verdict, and the page."""
