@@ -14,7 +14,7 @@ demo: .venv/.product
 	$(BIN)/myokin demo
 
 test: .venv/.tests system
-	$(BIN)/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

@@ -20,10 +20,12 @@ from training_export.baseline import train
 from training_export.export import export
 from training_export.inference import check_session
 from training_export.model import Model
+from training_export.planning import Choices
+from training_export.splits import Splitting
 from training_export.targets import LabelTrack, wrap
 
 #: The seconds of each subject's take. The second is held out, and short enough for an emulated node.
-_TAKES = {"s01": 90.0, "s02": 12.0}
+_TAKES = {"s01": 60.0, "s02": 15.0, "s03": 60.0}
 
 
 def label_errors(session: Session) -> list[list[str]]:
@@ -68,7 +70,9 @@ def demo(out: Path) -> Iterator[str]:
         facts, found = assess(Session(sessions[0]))
         write_page(folder / "report.html", html(facts, found))
         yield f"\nReported on s01 ({verdict(found).level}): {out / 'report.html'}"
-        about = export(sessions, folder / "dataset")[0]
+        about = export(
+            sessions, folder / "dataset", Choices(splitting=Splitting(given={"s01": "train", "s03": "train"}))
+        )[0]
         yield f"Exported {len(about.shards)} shards: {out / 'dataset'}. {about.remarks[0]}"
         train(Dataset(folder / "dataset"), folder / "model.onnx")
         yield f"Trained the baseline: {out / 'model.onnx'}\n\nThe check on s02, whom it never saw, in degrees:"

@@ -37,7 +37,7 @@ def executor(jobs: int, workers: int | None = None, scheduler: str | None = None
         except (OSError, ValueError) as error:
             raise UserError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
         with client:
-            yield client.get_executor(pure=False)
+            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
     elif (count := min(jobs, workers or os.cpu_count() or 1)) > 1:
         pool = ProcessPoolExecutor(count, get_context("spawn"), _follow_parent)
         try:

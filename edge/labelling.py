@@ -89,7 +89,7 @@ def _clips(spans: Sequence[Span], sessions: Mapping[Path, Session]) -> list[labe
         own = sessions[spans[index].session].id
         near = (key for key in groups if key[0] == own and bounds[index][1] - key[1] < _ONE_TAKE_S)
         groups[next(near, (own, bounds[index][0]))].append(index)
-    clips = {}
+    clips: dict[int, labeller.Clip] = {}
     for (_, start), members in groups.items():
         session, end = sessions[spans[members[0]].session], max(bounds[index][1] for index in members)
         streams = motion_streams(session.streams)
@@ -215,7 +215,7 @@ def label_session(
         for estimate in run(estimator, source):
             solution, where = pool.solve(estimate.orientations) if pool else (None, None)
             writer.append(stored(labeller.to_labels(estimate, solution), where))
-            slipped += np.count_nonzero((estimate.flags & np.uint16(labeller.Flag.SLIPPED)).any(axis=1))
+            slipped += int((estimate.flags & np.uint16(labeller.Flag.SLIPPED)).any(axis=1).sum())
         made = writer.label_set
         found = [*(pool.remarks() if pool else ()), *filter(None, [watch.swapped()])]
         if slipped > made.rate_hz:

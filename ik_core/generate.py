@@ -120,7 +120,8 @@ def _wrist_seed(basis: Floats) -> dict[str, ArrayLike]:
 
     here = pose(deviation, flexion)
     moved = (pose(deviation + 1e-5, flexion), pose(deviation, flexion + 1e-5))
-    normal = np.cross(*(product(here * [1, -1, -1, -1], there)[:, 1:] for there in moved))
+    first, second = (product(here * [1, -1, -1, -1], there)[:, 1:] for there in moved)
+    normal = np.cross(first, second)
     quats = product(here, about(normal / np.linalg.norm(normal, axis=1, keepdims=True), off))
     quats *= np.sign(quats[:, :1])
     x, y, z = basis @ (quats[:, 1:] / (1 + quats[:, :1])).T

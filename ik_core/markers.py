@@ -21,7 +21,8 @@ def markers(angles: Floats) -> Floats:
     row = product(quats[:, 2], about(model.DEVIATION_AXIS, angles[:, 5]), about(model.FLEXION_AXIS, angles[:, 6] / 2))
     hand = joints.wrist + rotate(row, model.HAND_OFFSET)
     origins = np.stack([np.zeros_like(hand), joints.shoulder, radius, hand], axis=1)
-    return (origins[:, :, None] + rotate(quats[:, :, None], OFFSETS)).reshape(len(angles), -1, 3)
+    result: Floats = (origins[:, :, None] + rotate(quats[:, :, None], OFFSETS)).reshape(len(angles), -1, 3)
+    return result
 
 
 def orientation(points: Floats, prototype: Floats) -> tuple[Floats, Floats]:

@@ -117,7 +117,8 @@ class Calibration:
             known = {f.name: data[f.name] for f in fields(cls) if f.name in data}
             known["sensors"] = {segment: Mounting(**values) for segment, values in data["sensors"].items()}
             known["geometry"] = {name: _numbers(name, v, len(v)) for name, v in data.get("geometry", {}).items()}
-            return cls(**known | {name: tuple(data.get(name, ())) for name in ("moves", "notes")})
+            known["moves"], known["notes"] = tuple(data.get("moves", ())), tuple(data.get("notes", ()))
+            return cls(**known)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise LabelError(f"The calibration is damaged: {cause}. Make it again with `myokin calibrate`.") from None

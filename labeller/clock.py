@@ -6,6 +6,7 @@ loss that the counter hid by wrapping, or a new start.
 """
 
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -190,7 +191,7 @@ class ClockFit:
             hull.append((x, y))
         if len(lows) > 2:
             middle, span = (lows[0][0] + lows[-1][0]) / 2, lows[-1][0] - lows[0][0]
-            (x0, y0), (x1, y1) = next(pair for pair in zip(hull, hull[1:], strict=False) if pair[1][0] >= middle)
+            (x0, y0), (x1, y1) = next(pair for pair in pairwise(hull) if pair[1][0] >= middle)
             slope = (y1 - y0) / (x1 - x0)
             # Over a short span a crystal's error is less than the arrivals' scatter, and only a large one is real.
             if span * self.period > 20 or abs(slope - self.period) * span > max(0.008, self.period):

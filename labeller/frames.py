@@ -91,7 +91,7 @@ class _Causal:
     """VQF as samples arrive. Gives orientations (n, 4) and the biases (n, 3) that it took off."""
 
     def __init__(self, rate_hz: float, bias: Floats) -> None:
-        self._filter = vqf.VQF(1 / rate_hz, **_VQF)  # type: ignore[arg-type]
+        self._filter = vqf.VQF(1 / rate_hz, **_VQF)
         self._filter.setBiasEstimate(np.array(bias, dtype=np.float64))
 
     def push(self, gyr: Floats, acc: Floats) -> tuple[Floats, Floats] | None:

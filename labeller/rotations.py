@@ -13,7 +13,8 @@ UPRIGHT = about(X, np.pi / 2)
 
 
 def inverse(quats: Floats) -> Floats:
-    return quats * np.array([1.0, -1.0, -1.0, -1.0])
+    result: Floats = quats * np.array([1.0, -1.0, -1.0, -1.0])
+    return result
 
 
 def unit(vectors: ArrayLike) -> Floats:
@@ -57,7 +58,8 @@ def matrices(quats: Floats) -> Floats:
 def mean(quats: Floats) -> Floats:
     """Of (n, 4), whatever their signs."""
     vector: Floats = np.linalg.eigh(quats.T @ quats)[1][:, -1]
-    return vector * np.copysign(1, vector[0])
+    result: Floats = vector * np.copysign(1, vector[0])
+    return result
 
 
 def wrap(angles: ArrayLike) -> Floats:

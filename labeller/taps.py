@@ -46,7 +46,7 @@ class Jolts:
                 onset = float(time[before + start + 1 + self._quats + np.argmax(rise > 0.3 * rise.max())])
                 if not any(abs(onset - other) < _APART_S for _, other in self._found[-5:]):
                     self._found.append((float(rise.max() / usual[start]), onset))
-                at = start + apart
+                at = int(start) + apart
 
     def strongest(self) -> list[tuple[float, float]]:
         """(strength, time), strongest first."""

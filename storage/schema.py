@@ -12,7 +12,7 @@ ANGLES = ("elv_angle", "shoulder_elv", "shoulder_rot", "elbow_flexion", "pro_sup
 SWING = ("swing_x", "swing_y")
 GATEWAY = "gateway"
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]
 
 
 class Chunk(NamedTuple):

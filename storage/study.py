@@ -19,14 +19,14 @@ PARTICIPANTS = "participants.json"
 class Participant(Record):
     """What was entered for a person. The bounds catch a value in another unit."""
 
-    age: int | None = Field(None, ge=0, le=120)
+    age: int | None = Field(default=None, ge=0, le=120)
     sex: Literal["female", "male", "other"] | None = None
     handedness: Literal["right", "left", "ambidextrous"] | None = None
-    height_cm: float | None = Field(None, ge=40, le=260)
-    weight_kg: float | None = Field(None, ge=2, le=400)
-    upper_arm_cm: float | None = Field(None, ge=5, le=60)
-    forearm_cm: float | None = Field(None, ge=5, le=60)
-    hand_cm: float | None = Field(None, ge=3, le=35)
+    height_cm: float | None = Field(default=None, ge=40, le=260)
+    weight_kg: float | None = Field(default=None, ge=2, le=400)
+    upper_arm_cm: float | None = Field(default=None, ge=5, le=60)
+    forearm_cm: float | None = Field(default=None, ge=5, le=60)
+    hand_cm: float | None = Field(default=None, ge=3, le=35)
     consent_to_share: bool = False
 
 

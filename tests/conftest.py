@@ -3,10 +3,14 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 from edge.cli import main
+from edge.sim import Simulator, Subject
+from edge.sim.session import write_session
+from storage.durable import locked
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -29,6 +33,48 @@ def need():
         return shutil.which(program) or pytest.skip(f"{program} is not installed (Debian package {apt})")
 
     return find
+
+
+@pytest.fixture(scope="session")
+def once(tmp_path_factory):
+    """`once(name, make)` gives a folder that `make(folder)` has filled, once for all workers. Only read it."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base
+
+    def made(name, make):
+        (folder := base / f"once-{name}").mkdir(exist_ok=True)
+        with locked(folder):
+            if not (base / f"done-{name}").exists():
+                make(folder)
+                (base / f"done-{name}").touch()
+        return folder
+
+    return made
+
+
+@pytest.fixture(scope="session")
+def opensim_poses(shared):
+    """Angles in radians, segment quaternions, and the places of elbow and wrist."""
+    table = np.loadtxt(shared / "model/opensim_poses.csv", delimiter=",", skiprows=1, usecols=range(2, 31))
+    return np.radians(table[:, :7]), table[:, 7:23].reshape(-1, 4, 4), table[:, 23:]
+
+
+@pytest.fixture(scope="session")
+def simulated(once):
+    """A folder with the calibrated, labelled sessions s01 to s05, of five subjects."""
+
+    def make(folder):
+        for number in range(1, 6):
+            sim = Simulator(Subject.named(f"s{number:02d}"), seed=number)
+            write_session(sim, folder / f"s{number:02d}", 30, moves=number == 1)
+
+    return once("simulated", make)
+
+
+@pytest.fixture
+def session(simulated, tmp_path):
+    """A copy of s01 that may be changed."""
+    return Path(shutil.copytree(simulated / "s01", tmp_path / "s01"))
 
 
 @dataclass

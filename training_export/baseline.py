@@ -121,7 +121,7 @@ def train(dataset: Dataset, out: Path) -> tuple[dict[str, dict[str, tuple[float,
             f"The training split of {dataset.path} has no whole window. Export more, or shorter windows."
         )
     counts = {pattern: sums[:, 0, 0].max() for pattern, sums in by_pattern["train"].items()}
-    used = sum(np.frombuffer(pattern, bool) * count for pattern, count in counts.items()) > sum(counts.values()) / 2
+    used = np.average([np.frombuffer(pattern, bool) for pattern in counts], axis=0, weights=[*counts.values()]) > 0.5
     whole = {
         split: np.sum([sums for pattern, sums in own.items() if (np.frombuffer(pattern, bool) >= used).all()], axis=0)
         for split, own in by_pattern.items()

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,7 @@ def _filled(session: Session, rate: float) -> Iterator[tuple[Floats, Floats]]:
     for time, values in session.read("emg"):
         steps = np.diff(time, prepend=time[0] if last is None else last)
         edges = [0, *np.flatnonzero(steps * rate > GAP_PERIODS), len(time)]
-        for index, (a, b) in enumerate(zip(edges, edges[1:], strict=False)):
+        for index, (a, b) in enumerate(pairwise(edges)):
             lost = round(steps[a] * rate) - 1 if index else 0
             for done in range(0, lost, 1 << 16):
                 back = np.arange(lost - done, max(lost - done - (1 << 16), 0), -1)
@@ -115,28 +116,28 @@ def write_session(folder: Path, job: Job, tally: Tally) -> None:
         staged_file(Path(f"{base}_emg.bdf")) as bdf,
         staged_file(Path(f"{motion}_motion.tsv")) as tsv,
         tsv.open("w") as text,
+        _bdf(bdf, short, np.ceil(peaks), rate, duration) as writer,
     ):
-        with _bdf(bdf, short, np.ceil(peaks), rate, duration) as writer:
-            for time, values in _filled(session, emg.rate_hz):
-                if len(ticks := time[-done % every :: every]):
-                    angles = track.at(ticks)[: len(ANGLES)].T
-                    text.write(
-                        (
-                            ("\t".join(["%.4f"] * len(ANGLES)) + "\n") * len(angles) % tuple(angles.ravel().tolist())
-                        ).replace("nan", "n/a")
+        for time, values in _filled(session, emg.rate_hz):
+            if len(ticks := time[-done % every :: every]):
+                angles = track.at(ticks)[: len(ANGLES)].T
+                text.write(
+                    (("\t".join(["%.4f"] * len(ANGLES)) + "\n") * len(angles) % tuple(angles.ravel().tolist())).replace(
+                        "nan", "n/a"
                     )
-                bad = np.isnan(values[:, [c not in session.bad_channels for c in emg.channels]]).any(axis=1)
-                for a, b in np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2) + done:
-                    holes.append([holes.pop()[0] if holes and holes[-1][1] == a else int(a), int(b)])
-                marks.append((time[0], done))
-                done, held = done + len(time), np.concatenate([held, np.nan_to_num(values)])
-                for at in range(0, len(held) - size + 1, size):
-                    writer.blockWritePhysicalSamples(held[at : at + size].T.ravel())
-                held = held[len(held) // size * size :]
-            marks.append((time[-1], done - 1))
-            if len(held):
-                writer.blockWritePhysicalSamples(np.pad(held, ((0, size - len(held)), (0, 0))).T.ravel())
-                holes.append([done, done + size - len(held)])
+                )
+            bad = np.isnan(values[:, [c not in session.bad_channels for c in emg.channels]]).any(axis=1)
+            for a, b in np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2) + done:
+                holes.append([holes.pop()[0] if holes and holes[-1][1] == a else int(a), int(b)])
+            marks.append((time[0], done))
+            done, held = done + len(time), np.concatenate([held, np.nan_to_num(values)])
+            for at in range(0, len(held) - size + 1, size):
+                writer.blockWritePhysicalSamples(held[at : at + size].T.ravel())
+            held = held[len(held) // size * size :]
+        marks.append((time[-1], done - 1))
+        if len(held):
+            writer.blockWritePhysicalSamples(np.pad(held, ((0, size - len(held)), (0, 0))).T.ravel())
+            holes.append([done, done + size - len(held)])
 
     def onset(time: float) -> float:
         return round(float(np.interp(time, *zip(*marks, strict=True))) / rate, 6)

@@ -164,7 +164,8 @@ class Windows:
     @property
     def ends(self) -> NDArray[np.intp]:
         """Where each one's last sample is."""
-        return self.starts + self.emg.shape[2] - 1
+        result: NDArray[np.intp] = self.starts + self.emg.shape[2] - 1
+        return result
 
 
 def windows(pieces: Iterable[Piece], window: int, stride: int) -> Iterator[Windows]:

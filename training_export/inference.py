@@ -54,7 +54,7 @@ class Predictor:
         if (recipe.unit == REFERENCE_UNIT) != (normal is not None):
             need = "Give --reference SESSION" if normal is None else "Leave out --reference"
             raise DatasetError(f"The model takes EMG in the unit `{recipe.unit}`. {need}.")
-        self.conditioner = Conditioner(recipe, emg, cuts, normal and reference.gains(normal, recipe, subject))
+        self.conditioner = Conditioner(recipe, emg, cuts, reference.gains(normal, recipe, subject) if normal else None)
         self._needed = np.array([name not in model.card.unused_channels for name in recipe.channels])
         self._levels: list[float] = []
 
@@ -62,12 +62,12 @@ class Predictor:
         """Judged on the first windows, so that a live rig is stopped before its predictions are used."""
         self._levels.append(amplitude(piece))
         known = [source.rest for source in self._model.card.sources if source.rest]
-        if len(self._levels) == 5 and known and (level := rest_level(self._levels)):
-            if not min(known) / _OTHER_UNIT < level < max(known) * 5 * _OTHER_UNIT:
-                raise DatasetError(
-                    f"The EMG of {self._what} is {level / np.median(known):.2g} times the size of that in training: a "
-                    "mismatch of unit. Import it with the right --emg-unit, or correct the rig's gain."
-                )
+        level = rest_level(self._levels) if len(self._levels) == 5 and known else None
+        if level and not min(known) / _OTHER_UNIT < level < max(known) * 5 * _OTHER_UNIT:
+            raise DatasetError(
+                f"The EMG of {self._what} is {level / np.median(known):.2g} times the size of that in training: a "
+                "mismatch of unit. Import it with the right --emg-unit, or correct the rig's gain."
+            )
 
     def run(self, chunks: Iterable[Chunk]) -> Iterator[Prediction]:
         recipe, run, handed = self._model.card.recipe, None, 0.0

@@ -94,7 +94,8 @@ class Dataset:
                 yield from each(shard)
             return
         waiting = [each(shards[index]) for index in rng.permutation(len(shards))]
-        buffer, room = [], max(_BUFFER_BYTES // (4 * self.window * len(self.channels)), 2)
+        buffer: list[tuple[Floats32, Floats32]] = []
+        room = max(_BUFFER_BYTES // (4 * self.window * len(self.channels)), 2)
         while waiting or buffer:
             if waiting:
                 index = int(rng.integers(min(len(waiting), _OPEN_SHARDS)))
@@ -172,6 +173,6 @@ class Dataset:
                         yield emg[kept], targets[kept].astype(np.float32), sound[kept[0]].astype(bool)
             return
         for cut in windows(pieces(), self.window, self._about.recipe.stride):
-            if (kept := np.isfinite(cut.emg[:, count:, -1]).any(axis=1)).any():
-                cut = cut if kept.all() else replace(cut, emg=cut.emg[kept])
+            if len(kept := np.flatnonzero(np.isfinite(cut.emg[:, count:, -1]).any(axis=1))):
+                cut = cut if len(kept) == len(cut.emg) else replace(cut, emg=cut.emg[kept])
                 yield cut.emg[:, :count], cut.emg[:, count:, -1].copy(), cut.piece.sound

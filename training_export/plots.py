@@ -67,10 +67,12 @@ def plot(
     low, high = _range(np.concatenate([[], *(part for _, *parts in data for part in parts)]))
 
     def across(x: ArrayLike) -> Floats:
-        return _LEFT + (np.asarray(x, float) - left) / (right - left) * (width - _LEFT - 10)
+        result: Floats = _LEFT + (np.asarray(x, float) - left) / (right - left) * (width - _LEFT - 10)
+        return result
 
     def up(y: ArrayLike) -> Floats:
-        return height - _BOTTOM - (np.asarray(y, float) - low) / (high - low) * (height - _BOTTOM - _TOP)
+        result: Floats = height - _BOTTOM - (np.asarray(y, float) - low) / (high - low) * (height - _BOTTOM - _TOP)
+        return result
 
     def parts() -> Iterator[str]:
         yield f'<text x="{_LEFT}" y="13" font-size="12" font-weight="600" fill="#172230">{escape(title)}</text>'
@@ -86,10 +88,8 @@ def plot(
         for s, (x, y, top) in zip(series, data, strict=True):
             runs = np.flatnonzero(np.diff(np.isfinite(y + top), prepend=False, append=False)).reshape(-1, 2)
             x, y, top = fine * across(x), fine * up(y), fine * up(top)
-            back = (
-                (lambda a, b: f" {_points(x[a:b][::-1], top[a:b][::-1])}Z") if s.high is not None else (lambda a, b: "")
-            )  # noqa: B023
-            path = "".join(f"M{_points(x[a:b], y[a:b])}{back(a, b)}" for a, b in runs)
+            ((lambda a, b: f" {_points(x[a:b][::-1], top[a:b][::-1])}Z") if s.high is not None else (lambda a, b: ""))
+            path = "".join(f"M{_points(x[a:b], y[a:b])}{back}" for (a, b), back in zip(runs, backs, strict=True))
             yield f'<path d="{path}" stroke="{s.colour}" fill="{"none" if s.high is None else s.colour}" opacity="{s.opacity}"/>'
         yield "</g>"
 

@@ -61,8 +61,9 @@ def _assign(names: Sequence[str], what: str, wish: Splitting, notes: list[str]) 
             (s.subject or "" if what == "subject" else s.name).casefold(): s.blocks[0].split for s in wish.like.sources
         }
         given = {name: split for name, split in earlier.items() if name in chosen} | given
-    else:  # whoever names a split's members names all of them
-        chosen = {name: "train" if split in given.values() else split for name, split in chosen.items()}
+    else:  # whoever names those held out for a split names all of them
+        named = set(given.values()) - {"train"}
+        chosen = {name: "train" if split in named else split for name, split in chosen.items()}
     chosen |= given
     for split in ("train", "test", "validation"):
         sizes = list(chosen.values())
@@ -126,7 +127,7 @@ def split(
             f"No subject is named in {unnamed}, so that person could be in two splits. Use `myokin amend --subject`."
         )
     chosen = _assign(sorted(set(keys.values())), by, wish, notes)
-    members = defaultdict(dict[str, None])
+    members: dict[str, dict[str, None]] = defaultdict(dict)
     for name, key in keys.items():
         members[chosen[key]][sessions[name].subject or "(unnamed)" if by == "subject" else name] = None
     notes.insert(0, f"Split by {by}: " + "; ".join(f"{s}: {', '.join(members[s]) or 'none'}" for s in SPLITS) + ".")

@@ -23,6 +23,6 @@ def command(
     from edge.recording.terminal import running
     from edge.rig import load_rig
 
-    protocol, given = load_protocol(file), calibration and load_calibration(calibration)
+    protocol, given = load_protocol(file), load_calibration(calibration) if calibration else None
     with running(load_rig(rig).changed(side=side), subject, lambda _: given) as recorder:
         guide(Engine(recorder, protocol, data, {"subject": subject, "fitting": fitting}, STAGES[bool(given) :]))

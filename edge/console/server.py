@@ -3,6 +3,7 @@
 import socket
 import threading
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 
@@ -32,10 +33,15 @@ def serve(rig: Rig, data: Path, host: str, port: int, protocol: Protocol, media:
     with listener, until_signal() as asked, open_station(rig, data, protocol) as station:
         token = None if is_loopback(host) else load_token(data)
         app = Guard(app_for(station, media), host, token)
-        quiet = {"log_level": "warning", "access_log": False, "server_header": False, "proxy_headers": False}
+        quiet: dict[str, Any] = {
+            "log_level": "warning",
+            "access_log": False,
+            "server_header": False,
+            "proxy_headers": False,
+        }
         config = uvicorn.Config(
             app, ws="none", lifespan="off", limit_concurrency=64, timeout_graceful_shutdown=2, **quiet
-        )  # type: ignore[arg-type]
+        )
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), name="console", daemon=True)
         thread.start()

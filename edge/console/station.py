@@ -54,9 +54,9 @@ class Station:
         """The session or file of that name in the data folder. No name, and no link, leads out of it."""
         with suppress(OSError, ValueError, RuntimeError):
             path = (self.data / name).resolve()
-            if self.data.resolve() in path.parents and (path / MANIFEST if what == "session" else path).is_file():
-                if not any(part.startswith(".") for part in Path(name).parts):
-                    return path
+            within = self.data.resolve() in path.parents and not any(part.startswith(".") for part in Path(name).parts)
+            if within and (path / MANIFEST if what == "session" else path).is_file():
+                return path
         raise FileNotFoundError(2, f"There is no such {what}", name)
 
     def state(self) -> dict[str, Any]:

@@ -13,7 +13,8 @@ from storage.schema import GATEWAY
 
 def check_node(port: str, baud: int, frames: int = 400) -> str:
     """What was found. Fails on a node that is wrong or loses packets."""
-    poses = ik_core.forward(np.random.default_rng(0).uniform(*np.transpose(RANGES), (frames, 7)))
+    low, high = np.transpose(RANGES)
+    poses = ik_core.forward(np.random.default_rng(0).uniform(low, high, (frames, 7)))
     poses[0], poses[1, 2] = ik_core.forward(np.zeros(7)), np.nan
     with NodePool([port], baud=baud) as pool:
         node, started = pool.nodes[0], time.perf_counter()

@@ -142,7 +142,9 @@ class Rig(Table):
     def take(self, **about: Any) -> Take:
         """A take recorded on this rig. `about` gives its subject, fitting, task and notes, or another side."""
         given = {key: value for key, value in about.items() if value is not None}
-        return Take(**{"origin": "record", "side": self.side, "rig": self.to_data(), "montage": self.montage} | given)
+        return Take.entered(
+            {"origin": "record", "side": self.side, "rig": self.to_data(), "montage": self.montage, **given}
+        )
 
 
 def load_rig(rig: str | Path) -> Rig:

@@ -69,7 +69,7 @@ class LslSource(Source):
         scales = []
         for channel, index in places.items():
             quantity = "emg" if device.stream == "emg" else "length" if len(channel) == 1 else channel[:3]
-            stated = device.units.get(quantity) or described[index][1]
+            stated = next((unit for key, unit in device.units.items() if key == quantity), described[index][1])
             known = names.UNITS.get(quantity)
             if known and stated and names.unit(stated) not in known:
                 raise SourceError(f"{self.name}: {channel} is in {stated}. Give units.{quantity}: {', '.join(known)}.")

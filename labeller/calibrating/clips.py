@@ -30,7 +30,8 @@ class Seen:
 
     def sound(self, segment: int) -> Floats:
         """The frames (n, fields) of one sensor that are sound."""
-        return self.frames[np.isfinite(self.frames[:, segment, 0]), segment]
+        result: Floats = self.frames[np.isfinite(self.frames[:, segment, 0]), segment]
+        return result
 
 
 def gyro_biases(pose: Clip, side: str) -> dict[str, Floats]:

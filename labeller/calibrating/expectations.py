@@ -7,6 +7,7 @@ loose one is not. The rows of one clip err alike, so together they count as a fe
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +51,13 @@ class Group(NamedTuple):
 
 
 class Term(NamedTuple):
-    """`values` (guesses, k), which together count as `count` observations."""
+    """`values` (guesses, k), which together count as `worth` observations."""
 
     group: Group
     joint: int
     clip: int | None
     values: Floats
-    count: float = 1.0
+    worth: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ class Expectations:
         #: What is expected of `Guesses.ease`.
         self.ease = 0.0
         self.shown = np.array([[clip.has(j) and clip.has(j + 1) for j in range(3)] for clip in clips])
-        picked, self._rows = [], []
+        picked = []
+        self._rows: list[slice] = []
         for clip, shown in zip(clips, self.shown, strict=True):
             quats = clip.frames[:, :, QUAT]
             wanted = np.isfinite(quats[:, [clip.has(s) for s in range(4)], 0]).all(axis=1)
@@ -138,9 +140,9 @@ class Expectations:
     def ties(self) -> Iterator[tuple[int, int, int, float]]:
         """Two clips of one take, a joint, and the deviation of how far its heading drifts between them."""
         order = sorted(range(len(self.clips)), key=lambda i: (self.clips[i].take, self.clips[i].time.mean()))
-        for first, second in zip(order, order[1:], strict=False):
+        for first, second in pairwise(order):
             a, b = self.clips[first], self.clips[second]
-            for joint in np.flatnonzero(self.shown[first] & self.shown[second] & (a.take == b.take)):
+            for joint in np.flatnonzero(self.shown[first] & self.shown[second] & (a.take == b.take)).tolist():
                 lost = sum(abs(b.sound(s)[-1, LOST] - a.sound(s)[0, LOST]) for s in (joint, joint + 1))
                 drift = (0.5 + 0.15 * (b.time.mean() - a.time.mean())) * _D
                 yield first, second, int(joint), float(np.sqrt(lost + drift**2))
@@ -253,4 +255,5 @@ def _of_move(clip: Seen, angles: Floats, off: Floats, rest: Floats) -> Iterator[
 
 
 def _middle(angles: Floats) -> Floats:
-    return np.arctan2(np.sin(angles).sum(axis=1), np.cos(angles).sum(axis=1))
+    result: Floats = np.arctan2(np.sin(angles).sum(axis=1), np.cos(angles).sum(axis=1))
+    return result

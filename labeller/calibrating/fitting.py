@@ -87,7 +87,7 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
         nudged = guesses(np.vstack([np.zeros(size), _STEP * np.eye(size)]))
         parts: dict[Group, list[tuple[Floats, float]]] = defaultdict(list)
         for term in expected.terms(nudged):
-            parts[term.group].append((term.values, term.count))
+            parts[term.group].append((term.values, term.worth))
         for first, second, joint, sd in ties:
             drift = rotations.wrap(nudged.headings[:, second, joint] - nudged.headings[:, first, joint])
             parts[Group("drift", 1.0)].append((drift[:, None] / sd, 1.0))
@@ -112,7 +112,7 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
                 found = group.hidden**2 * squares / count if group.hidden else found
                 least = _LOOSE if group == POSE and expected.ease else group.least
                 errors[group] = float(max(np.sqrt(found), least, 0.6 * errors[group]))
-        step = -np.linalg.solve(normal + 3 * np.eye(size), gradient)
+        step = -np.linalg.solve(normal + 3 * np.eye(size), gradient).astype(np.float64)
         step *= min(1.0, 0.3 / max(np.abs(step).max(), 1e-12))
         mountings, rest = product(mountings, rotations.exp(step[:12].reshape(4, 3))), rest + step[12:]
         if round_ > 3 and np.abs(step).max() < 1e-3 and all(abs(errors[g] / before[g] - 1) < 0.03 for g in errors):

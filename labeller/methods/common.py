@@ -42,7 +42,8 @@ class Bones:
         return self._scale * (model.RADIUS_OFFSET + rotate(about(model.PRONATION_AXIS, pronation), model.WRIST_OFFSET))
 
     def wrist(self, flexion: Floats, pronation: Floats) -> Floats:
-        return self.elbow + rotate(about(model.ELBOW_AXIS, flexion), self._forearm(pronation))
+        result: Floats = self.elbow + rotate(about(model.ELBOW_AXIS, flexion), self._forearm(pronation))
+        return result
 
     def flexion(self, distance: Floats, pronation: Floats) -> tuple[Floats, Floats]:
         """By the law of cosines; and by how many metres the wrist is beyond the arm's reach."""
@@ -72,8 +73,8 @@ def blank(count: int, given: int) -> tuple[Floats, Floats, Flags]:
     return quats, np.full((count, 7), np.nan), flags
 
 
-def raise_flag(flags: Flags, where: Floats | np.ndarray, angles: Sequence[int], flag: Flag) -> None:
-    flags[np.ix_(np.flatnonzero(where), angles)] |= np.uint16(flag)
+def raise_flag(flags: Flags, where: np.ndarray, angles: Sequence[int], flag: Flag) -> None:
+    flags[np.ix_(np.flatnonzero(where), np.array(angles, np.intp))] |= np.uint16(flag)
 
 
 def spoil(points: Floats, flags: Flags) -> Floats:

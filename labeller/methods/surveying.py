@@ -70,18 +70,22 @@ def _second_accelerometer(imu: Stream, moves: _Moves) -> float:
     return float(gains[np.argmin(spreads)]) if min(spreads) < 0.8 * spreads[80] else 0.0
 
 
+def _joined(pieces: Sequence[Held]) -> Held:
+    return Held._make(np.concatenate(parts) for parts in zip(*pieces, strict=True))
+
+
 def _frames(imu: Stream, robot: Stream, calibration: Calibration, clip: Clip, most: int) -> Held:
     if imu.name not in clip.take.chunks or robot.name not in clip.take.chunks:
         raise LabelError("The pose has a robot's stream, and a move has not. Record all with the same rig.")
     framer = RobotFramer(imu, robot, calibration, "gyr" in groups(imu), offline=True)
     near = {name: (time >= clip.start - 5) & (time <= clip.end + 5) for name, (time, _) in clip.take.chunks.items()}
     chunks = {name: (time[near[name]], values[near[name]]) for name, (time, values) in clip.take.chunks.items()}
-    held = Held(*map(np.concatenate, zip(framer.push(chunks), framer.finish(), strict=True)))
+    held = _joined([framer.push(chunks), framer.finish()])
     if not len(rows := np.flatnonzero((held.time >= clip.start) & (held.time <= clip.end) & (held.flags == 0))):
         raise LabelError(
             "The robot and the upper arm's sensor have no sound data together in a clip. Check their times."
         )
-    return Held(*(part[rows[:: 1 + len(rows) // most]] for part in held))
+    return Held._make(part[rows[:: 1 + len(rows) // most]] for part in held)
 
 
 def _facing(moved: Floats, plane: float) -> complex:
@@ -127,12 +131,12 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
     doubts = np.concatenate(
         [np.radians(np.maximum(sensor.sd_deg, 0.5)), [0.003 if n in geometry else 0.03 for n in _LENGTHS], [0.02] * 3]
     )
-    held = Held(*map(np.concatenate, zip(still, *(held for _, held in moved), strict=True)))
+    held, rough = _joined([still, *(held for _, held in moved)]), np.array(sensor.rotation_wxyz)
 
     def parts(x: Floats) -> tuple[Floats, Bones, Floats]:
         bones = Bones(*(usual + x[3:5]))
         shoulder = home - rotate(trunk, bones.wrist(np.zeros(1), np.zeros(1))[0]) + x[5:]
-        return product(np.array(sensor.rotation_wxyz), rotations.exp(x[:3])), bones, shoulder
+        return product(rough, rotations.exp(x[:3])), bones, shoulder
 
     def misses(x: Floats) -> Floats:
         (mounting, bones, shoulder), twist = parts(x), np.zeros(len(held.time))

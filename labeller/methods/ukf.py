@@ -79,7 +79,7 @@ class Method(Tracking):
         base = super().estimate(time, frames)
         quats, sd, flags = blank(len(time), 5)
         flags[:, :5] |= base.flags[:, [1, 1, 1, 3, 4]] & ~np.uint16(Flag.WEAK_HEADING)
-        sound = ~(base.flags[:, [1, 3, 4]] & np.uint16(INVALID & ~Flag.UNCERTAIN)).any(axis=1)
+        sound = np.count_nonzero(base.flags[:, [1, 3, 4]] & np.uint16(INVALID & ~Flag.UNCERTAIN), axis=1) == 0
         raw = np.stack([frames[:, 1:3, ACC], frames[:, 1:3, GYR] - self._biases], axis=2)
         felt, rough = rotate(self._back, raw).reshape(-1, 12), joint_rotations(base.orientations)
         heading, apart, row = np.full(len(time), np.nan), np.zeros((len(time), 2)), 0

@@ -28,7 +28,7 @@ _COARSE_HZ = 20.0
 
 
 class Method(Tracking):
-    positions = ("elbow", "wrist", "shoulder_shift")
+    positions: tuple[str, ...] = ("elbow", "wrist", "shoulder_shift")
 
     def __init__(self, streams: Sequence[Stream], calibration: Calibration, source: Source | None = None) -> None:
         own = need("zhou", streams, dict.fromkeys(("imu.upper_arm", "imu.forearm"), ("acc", "gyr", "mag")))

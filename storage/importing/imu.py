@@ -27,7 +27,7 @@ def _rotations(make: str) -> Callable[[Floats, float], Floats]:
     def convert(values: Floats, rate_hz: float) -> Floats:
         from scipy.spatial.transform import Rotation
 
-        quats, known = np.full((len(values), 4), np.nan), np.isfinite(values).all(axis=1)
+        quats, known = np.full((len(values), 4), np.nan), np.isfinite(values.sum(axis=1))
         if make == "mat":
             known[known] = np.abs(np.linalg.det(values[known].reshape(-1, 3, 3)) - 1) < 0.1
         if known.any():
@@ -49,16 +49,20 @@ def _rates(increments: Floats, rate_hz: float) -> Floats:
     return rates
 
 
-_CONVERT = {"mat": _rotations("mat"), "euler": _rotations("euler"), "dq": _rates, "dv": lambda dv, rate: dv * rate}
+_CONVERT: dict[str, Callable[[Floats, float], Floats]] = {
+    "mat": _rotations("mat"),
+    "euler": _rotations("euler"),
+    "dq": _rates,
+    "dv": lambda dv, rate: dv * rate,
+}
 
 
 def _sensor(recording: Recording, segment: str, pattern: str | None) -> dict[str, Signal]:
     """The signals of the one sensor that is meant, by role."""
     sensors: dict[str, dict[str, Signal]] = {}
     for signal in recording.signals:
-        if signal.role:
-            if sensors.setdefault(signal.sensor, {}).setdefault(signal.role, signal) is not signal:
-                raise StorageError(f"{recording.path} has two columns for {signal.role}. Delete or rename one.")
+        if signal.role and sensors.setdefault(signal.sensor, {}).setdefault(signal.role, signal) is not signal:
+            raise StorageError(f"{recording.path} has two columns for {signal.role}. Delete or rename one.")
     if not sensors:
         raise StorageError(
             f"{recording.path} has no IMU columns (acc_x..z and gyr_x..z, or quat_w..z). "

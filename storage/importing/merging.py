@@ -22,7 +22,7 @@ def side_by_side(sources: Sequence[Iterator[Rows]], widths: Sequence[int], rate_
         ]
         slowest = int(np.argmin(ends))
         if more := next(sources[slowest], None):
-            held[slowest] = Rows(*(np.concatenate([held[slowest][i], more[i]]) for i in (0, 1)))  # type: ignore[list-item]
+            held[slowest] = Rows(*(np.concatenate([held[slowest][i], more[i]]) for i in (0, 1)))
         ended[slowest], ends[slowest] = not more, more.time[-1] if more else np.inf
         times = np.sort(np.concatenate([rows.time for rows in held]))
         starts = times[np.diff(times, prepend=-np.inf) > near]

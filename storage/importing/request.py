@@ -147,11 +147,9 @@ def _place(found: Mapping[str, Feed], request: Request) -> None:
                 lane.shift = origin - min(clock(other)[1] for other in feed.lanes)
             else:
                 lane.shift = origin if name == "emg" or not imus or kind != "own" else since(lane) - zero
-            if name == "emg" and imus and request.emg_offset is None and lane.recording.path not in shared:
-                if not (dated and own == kind):
-                    feed.notes.append(
-                        "The EMG and the IMUs are assumed to start together; see --emg-offset and --sync."
-                    )
+            placed = request.emg_offset is not None or lane.recording.path in shared or (dated and own == kind)
+            if name == "emg" and imus and not placed:
+                feed.notes.append("The EMG and the IMUs are assumed to start together; see --emg-offset and --sync.")
             lane.shift = round(lane.shift, 6 if dated else 9)
 
 

@@ -127,7 +127,7 @@ class Table:
                 values = self._carefully(block, line, columns, dates, only)
             if len(values):
                 yield values
-            line += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
     def _quickly(self, block: bytes, columns: Sequence[int]) -> Floats | None:
         """By pyarrow, or None for a block with anything unusual in it."""
