@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from labeller.values import Floats
 
 _Whole = NDArray[np.int64]
-_WINDOW_S, _BUCKET_S = 120.0, 0.5
+_WINDOW_S, _BUCKET_S = 120.0, 0.25
 _UNUSUAL_S, _DECIDE_S = 0.025, 1.0
 #: Times stay open to revision for this long, so that each is fitted from both sides. A revision is eased in.
 _OPEN_S, _EASE_S = 45.0, 5.0
@@ -163,7 +163,7 @@ class ClockFit:
                 self._lows.append((last, now))
             elif now - low[1] < (last - low[0]) * self.period:
                 self._lows[-1] = last, now
-            if now - self._fitted > 1:
+            if now - self._fitted > (1 if len(self._lows) > 20 else _BUCKET_S):
                 self._fit()
                 self._fitted = now
         # What is handed out cannot step, so it closes on the line by a fifth of a period with each sample.

@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -109,3 +111,27 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture
+def validate_bids(isolated, tmp_path):
+    """The official validator must find no error."""
+
+    def validate(folder):
+        program = Path(sys.executable).with_name("bids-validator-deno")
+        environment = os.environ | {"DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": str(tmp_path / "deno")}
+        done = subprocess.run([*isolated, program, folder], capture_output=True, text=True, env=environment)
+        assert done.returncode == 0, done.stdout + done.stderr
+        assert "Summary" in done.stdout
+
+    return validate
+
+
+@pytest.fixture(scope="session")
+def isolated(need):
+    """What to put before a command so that it has a network of its own, with loopback alone."""
+    need("ip", "iproute2")
+    prefix = ["unshare", "--net", *["--map-root-user"] * bool(os.getuid()), "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+    if subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        pytest.skip("this user may not make a network namespace")
+    return prefix

@@ -88,7 +88,7 @@ def plot(
         for s, (x, y, top) in zip(series, data, strict=True):
             runs = np.flatnonzero(np.diff(np.isfinite(y + top), prepend=False, append=False)).reshape(-1, 2)
             x, y, top = fine * across(x), fine * up(y), fine * up(top)
-            ((lambda a, b: f" {_points(x[a:b][::-1], top[a:b][::-1])}Z") if s.high is not None else (lambda a, b: ""))
+            backs = [f" {_points(x[a:b][::-1], top[a:b][::-1])}Z" * (s.high is not None) for a, b in runs]
             path = "".join(f"M{_points(x[a:b], y[a:b])}{back}" for (a, b), back in zip(runs, backs, strict=True))
             yield f'<path d="{path}" stroke="{s.colour}" fill="{"none" if s.high is None else s.colour}" opacity="{s.opacity}"/>'
         yield "</g>"

@@ -60,6 +60,15 @@ class Term(NamedTuple):
     worth: float = 1.0
 
 
+class Hint(NamedTuple):
+    """An `axis` of a segment's sensor likely points `along` one of the segment's level axes."""
+
+    segment: int
+    axis: Floats
+    along: Floats
+    sd: float
+
+
 @dataclass(frozen=True)
 class Guesses:
     """Each field's first axis runs over several guesses."""
@@ -86,10 +95,11 @@ _GIVEN, _WILD = Group("given", 1.0), Group("given, or far out", 1.0, wild=True)
 
 class Expectations:
     def __init__(
-        self, clips: Sequence[Seen], centres: Mapping[int, Centre], forward: tuple[int, Floats, Floats], frames: int
+        self, clips: Sequence[Seen], centres: Mapping[int, Centre], frames: int
     ) -> None:
-        """`forward`: a segment, an axis of its sensor, and the segment's level axis that this likely points along."""
-        self.clips, self._centres, self._forward = clips, centres, forward
+        """Each move is thinned to `frames` rows."""
+        self.clips, self._centres = clips, centres
+        self.hint: Hint | None = None
         #: What is expected of `Guesses.ease`.
         self.ease = 0.0
         self.shown = np.array([[clip.has(j) and clip.has(j + 1) for j in range(3)] for clip in clips])
@@ -174,10 +184,9 @@ class Expectations:
         first = int(self.shown[0].argmax())
         upright = rotate(rotations.inverse(guess.near[:, first]), self.pose_up[first])[:, ::2]
         yield Term(POSE, first, None, upright * (1 if first else 3), 2.0)
-        segment, axis, along = self._forward
-        if np.linalg.norm(np.cross(axis, self.pose_up[segment])) > 0.5:
-            sd = (25 if segment else 8) * _D
-            yield Term(_WILD, max(segment - 1, 0), None, bearing(seen_in(segment, axis), along) / sd)
+        if self.hint:
+            segment, axis, along, sd = self.hint
+            yield Term(_GIVEN, max(segment - 1, 0), None, bearing(seen_in(segment, axis), along) / sd)
         if shoulder := self._centres.get(0):  # the shoulder is beside the breastbone, and a little behind it
             sd = np.hypot(15 * _D, np.sqrt(np.trace(shoulder.covariance[:3, :3]) / 3) / 0.15 * 2)
             yield Term(_WILD, 0, None, bearing(seen_in(0, shoulder.levers[:3]), Z - 0.15 * X) / sd)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ik_core.quaternion import about, product
+from ik_core.quaternion import about, product, rotate
 from labeller import rotations
-from labeller.calibrating.expectations import COMPASSES, POSE, SURFACE, Expectations, Group, Guesses
+from labeller.calibrating.expectations import COMPASSES, POSE, SURFACE, Expectations, Group, Guesses, Hint
 from labeller.rotations import Y
 from labeller.values import Floats
 
@@ -123,11 +123,27 @@ def refine(expected: Expectations, mountings: Floats, headings: Floats) -> Fit:
     )
 
 
-def best_fit(expected: Expectations, rough: Expectations) -> Fit:
+def _credit(hint: Hint, fit: Fit, up: Floats) -> Hint | None:
+    """Most sensors are strapped on square, but any may not be. So the hint only sharpens what the moves bear out."""
+    level = np.cross(hint.axis, up)
+    if np.linalg.norm(level) < 0.8:
+        return None
+    if fit.sd[hint.segment, 1] > np.radians(60):  # they show nothing
+        return hint._replace(sd=np.radians(45))
+    found = rotate(rotations.inverse(fit.mountings[hint.segment]), hint.axis) * (1, 0, 1)
+    square = np.abs(rotations.unit(level)).max() > np.cos(np.radians(20))
+    agrees = rotations.unit(found) @ hint.along > np.cos(np.radians(15) + fit.sd[hint.segment, 1])
+    return hint if square and agrees else None
+
+
+def best_fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
     """An arm that moves just as the model does is taken to stand as it does. Any other is taken to stand at ease."""
-    exact = refine(expected, *search(rough))
-    strays = max(exact.errors.get(group, 0.0) for group in SURFACE.values()) > np.radians(4)
-    if len(expected.clips) == 1 or not strays:
-        return exact
-    expected.ease = 1.0
-    return refine(expected, exact.mountings, exact.best.headings[0])
+    if len(expected.clips) == 1:
+        expected.hint = rough.hint = hint
+        return refine(expected, *search(rough))
+    fit = refine(expected, *search(rough))
+    expected.ease = float(max(fit.errors.get(group, 0.0) for group in SURFACE.values()) > np.radians(4))
+    expected.hint = rough.hint = _credit(hint, fit, expected.pose_up[hint.segment])
+    if expected.hint and expected.hint.sd != hint.sd:
+        return refine(expected, *search(rough))
+    return refine(expected, fit.mountings, fit.best.headings[0]) if expected.ease or expected.hint else fit

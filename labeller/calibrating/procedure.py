@@ -11,7 +11,7 @@ from labeller import rotations
 from labeller.calibrating import judging
 from labeller.calibrating.centres import Centre, fit_centre
 from labeller.calibrating.clips import Seen, gyro_biases, look_at
-from labeller.calibrating.expectations import COMPASSES, NORTHS, POSE, SURFACE, TURNS, Expectations
+from labeller.calibrating.expectations import COMPASSES, NORTHS, POSE, SURFACE, TURNS, Expectations, Hint
 from labeller.calibrating.fitting import Fit, best_fit
 from labeller.calibration import MOVES, Calibration, Mounting, Vector
 from labeller.frames import MAG, QUAT, imus
@@ -77,10 +77,9 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
     notes = [fault for move, own in zip(moves, seen[1:], strict=True) if (fault := judging.fault_of_move(*move, own))]
     centres = {joint: centre for joint in range(3) if (centre := fit_centre(clips, joint))}
     first = SEGMENTS.index(present[0])
-    hint = (first, rotations.Z, rotations.Z) if first else (0, axis, rotations.X)
-    if first and side == "left":
-        hint = (first, -rotations.Z, rotations.Z)
-    expected = Expectations(clips, centres, hint, frames=40)
+    outward = rotations.Z * (-1 if side == "left" else 1)
+    hint = Hint(first, outward, rotations.Z, np.radians(25)) if first else Hint(0, axis, rotations.X, np.radians(8))
+    expected = Expectations(clips, centres, frames=40)
     if not expected.shown[0].any():
         raise _UnobservedError(
             f"Sensors on {' and '.join(present)} alone give no angle. Use the upper arm, or both forearm and hand."
@@ -91,12 +90,12 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
                 f"The {lacking[0]} sensor has no magnetometer and no quaternions, so a pose alone cannot tell how it "
                 "is turned. Add moves: at least --move free=SESSION, with the whole arm moving for 20 s."
             )
-        if np.linalg.norm(np.cross(hint[1], expected.pose_up[first])) <= 0.5:
+        if np.linalg.norm(np.cross(hint.axis, expected.pose_up[first])) <= 0.5:
             raise _UnobservedError(
                 f"The {present[0]} sensor's axis that is taken for {'outward' if first else 'forward'} points up or "
                 "down in the pose. Name the right one with --forward, or add moves."
             )
-    fit = best_fit(expected, Expectations(clips, centres, hint, frames=7))
+    fit = best_fit(expected, Expectations(clips, centres, frames=7), hint)
     if 0 in centres:  # a still trunk does not show its own lever arm, but anatomy does
         centres[0] = fit_centre(clips, 0, rotate(fit.mountings[0], _TO_SHOULDER), _TO_SHOULDER_SD) or centres[0]
 
