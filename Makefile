@@ -6,7 +6,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-byteco
 BUILD := --reinstall-package myokin -C cmake.define.MYOKIN_WERROR=ON -C build-dir=build/editable
 TORCH := torch==2.13.0
 APT := qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-user gcc-aarch64-linux-gnu \
-       libc6-dev-arm64-cross chromium iproute2 systemd udev e2fsprogs
+       libc6-dev-arm64-cross chromium iproute2 systemd e2fsprogs
 
 .PHONY: demo test lint system
 

@@ -64,7 +64,8 @@ def with_geometry(sim, kind, seed):
         truth = sim.truth([0.0])
         shoulder = sim.read("robot", 0, 1)[0, :3] + truth.shoulder[0] - truth.wrist[0] + 0.01 * noise[5:] / np.sqrt(3)
         geometry |= {"shoulder": tuple(shoulder), "facing_deg": (0.0, 1.0)}
-    return replace(found, sensors=sensors, geometry=geometry, facing_deg=found.facing_deg and subject.facing)
+    facing = None if found.facing_deg is None else subject.facing
+    return replace(found, sensors=sensors, geometry=geometry, facing_deg=facing, posture_deg=(0.0,) * 7)
 
 
 def simulator(seed, subject, rig, cues=None):

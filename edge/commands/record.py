@@ -20,8 +20,6 @@ def command(
     notes: Notes = "",
 ) -> None:
     """Record a take and label it live, until Ctrl-C."""
-    import numpy as np
-
     from edge.recording.terminal import record
     from edge.rig import load_rig
     from edge.study.describe import summary_lines
@@ -30,9 +28,9 @@ def command(
 
     loaded = load_rig(rig).changed(nodes=node, side=side, method=method)
     about = loaded.take(subject=subject, task=task, fitting=fitting, notes=notes)
-    session, latencies = record(loaded, out, about, seconds, calibration)
+    session, latency = record(loaded, out, about, seconds, calibration)
     show(summary_lines(summary(session)))
-    if latencies:
+    if latency:
         show(
-            [f"Label latency: p50 {np.median(latencies) * 1e3:.1f} ms, p99 {np.percentile(latencies, 99) * 1e3:.1f} ms"]
+            [f"Label latency: p99 {latency:.1f} ms"]
         )

@@ -35,8 +35,7 @@ class LiveLabels:
     ) -> None:
         self.estimator = make()
         self.problems: list[str] = []
-        self.latencies: deque[float] = deque(maxlen=100_000)
-        """Seconds from the arrival of each lot of samples to its labels."""
+        self._latencies = np.zeros(10_000, np.int64)  # how often each tenth of a millisecond was met
         self._make, self._zero, self._deliver, self._pool = make, zero, deliver, pool
         self._queue: queue.SimpleQueue[_Item | None] = queue.SimpleQueue()
         self._solving: deque[tuple[float, Estimate]] = deque()
@@ -62,6 +61,11 @@ class LiveLabels:
                 self._note("Some live labels are missing and flagged. `myokin label` makes them all.")
                 self._fill(self._reached)
             self._ended = True
+
+    def latency_ms(self, share: float = 0.99) -> float:
+        """Within which that share of the lots of samples had their labels, from their arrival."""
+        counts = self._latencies.cumsum()
+        return int(np.searchsorted(counts, share * counts[-1]) + 1) / 10
 
     def _note(self, problem: str) -> None:
         if problem not in self.problems:
@@ -127,7 +131,7 @@ class LiveLabels:
                     self._fill(float(labels.time[0]) - 0.5 / rate)
                 self._next = round(labels.time[-1] * rate) + 1
                 self._deliver(labels)
-        self.latencies.append(time.monotonic() - arrived)
+        self._latencies[min(max(int((time.monotonic() - arrived) * 1e4), 0), len(self._latencies) - 1)] += 1
 
     def _fill(self, until: float) -> None:
         rate = self.estimator.rate_hz

@@ -313,7 +313,7 @@ class Recorder:
 
     def status(self, folder: Path) -> dict[str, Any]:
         """Plain data. `folder` is where the next take would go."""
-        now, take, latest = time.monotonic(), self.take, self.latest
+        now, take, latest, labels = time.monotonic(), self.take, self.latest, self.labels
         problems = {link.source.name: link.problem for link in self.links}
         streams = {}
         for name, device in self.rig.streams.items():
@@ -342,6 +342,7 @@ class Recorder:
                 "task": take.about.task,
             },
             "stopped": self.stopped,
+            "label_latency_ms": labels and labels.latency_ms(),
             "calibrated": self.calibration is not None,
             "streams": streams,
             "nodes": self.pool.states() if self.pool else {},

@@ -119,8 +119,8 @@ def _draw(lines: list[str]) -> None:
 
 def record(
     rig: Rig, out: Path, about: Take, seconds: float | None, calibration: Path | None
-) -> tuple[Session, list[float]]:
-    """Record until told to stop. Gives the session, and the live labels' latencies in seconds."""
+) -> tuple[Session, float | None]:
+    """Record until told to stop. Gives the session, and the 99th percentile of the live labels' latency in ms."""
     if seconds is not None and not seconds > 0:
         raise UserError(f"--seconds {seconds:g} is no length. Give more than 0, or leave it out to stop with Ctrl-C.")
     refuse_existing(out)
@@ -148,4 +148,4 @@ def record(
         recorder.stop(recorder.stopped)
     if recorder.stopped:
         raise UserError(recorder.stopped)
-    return Session(out), list(labels.latencies) if labels else []
+    return Session(out), labels.latency_ms() if labels else None

@@ -20,6 +20,7 @@ from storage import writer
 from storage.calibration import CalibrationFile
 from storage.durable import staged_folder
 from storage.manifest import LabelInfo, Montage, Placement, StreamInfo, Take
+from storage.study import place
 
 #: What the subject does to calibrate, and for how many seconds once in position.
 ROUTINE = (
@@ -118,7 +119,8 @@ def write_session(
         raise UserError("the rig has no sensor; give it an IMU or an EMG channel")
     label = label and bool(sim.imus)
     with staged_folder(path) as staging:
-        calibration = calibration_for(sim, moves) if label else None
+        fitting = place(Take(subject=sim.subject.name), path)[0].fitting
+        calibration = calibration_for(sim, moves).model_copy(update={"fitting": fitting}) if label else None
         _write_raw(sim, staging, seconds, calibration, lambda share: progress(share * (0.8 if label else 1.0)))
         if label:
             label_session(staging, calibration, progress=lambda share: progress(0.8 + 0.2 * share))
@@ -138,7 +140,7 @@ def _write_raw(
     )
     rate = float(round(max(map(rig.rate_of, rig.segments), default=200.0)))
     grid, step = Stream("truth", (), rate, rate), 10.0
-    with writer.write_session(path, take) as session:
+    with writer.write_session(path, place(take, path)[0]) as session:
         streams = {name: session.add_stream(name, stream_info(stream)) for name, stream in sim.streams.items()}
         points = ["elbow", "wrist"]
         info = LabelInfo(method="truth", rate_hz=rate, positions=points, can_be_default=False)

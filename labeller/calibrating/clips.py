@@ -7,7 +7,7 @@ import numpy as np
 
 from ik_core import SEGMENTS
 from labeller import checks, rotations
-from labeller.frames import FLAGS, LOST, NORTH, QUAT, Framer, groups, imus
+from labeller.frames import FLAGS, LOST, MAG, NORTH, QUAT, Framer, groups, imus
 from labeller.values import Clip, Floats, LabelError, Take
 
 _SHORTEST_S = 0.5
@@ -58,7 +58,8 @@ def look_at(clips: Sequence[tuple[str, Clip]], side: str, biases: Mapping[str, F
             time, frames = map(np.concatenate, zip(framer.push(clip.take.chunks), framer.finish(), strict=True))
             frames[frames[:, :, FLAGS] != 0] = np.nan
             if "thorax" not in sensors:
-                frames[:, 0, QUAT], frames[:, 0, NORTH], frames[:, 0, LOST] = rotations.IDENTITY, rotations.Y, 0.0
+                frames[:, 0, QUAT], frames[:, 0, LOST] = rotations.IDENTITY, 0.0
+                frames[:, 0, MAG] = frames[:, 0, NORTH] = rotations.Y
             takes[clip.take] = framer.rate_hz, time, frames
         rate, time, frames = takes[clip.take]
         inside, number = np.flatnonzero((time >= clip.start) & (time <= clip.end)), list(takes).index(clip.take)

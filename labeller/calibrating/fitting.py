@@ -13,6 +13,8 @@ from labeller.values import Floats
 
 _GRID = np.arange(12) * np.pi / 6
 _STEP = 1e-5
+#: The deviation of a twist that only the hint gives.
+_BLIND_DEG = 60
 #: People miss a pose by 5° to 10° a joint, and the fit hides much of that.
 _LOOSE = np.radians(7)
 
@@ -128,8 +130,8 @@ def _credit(hint: Hint, fit: Fit, up: Floats) -> Hint | None:
     level = np.cross(hint.axis, up)
     if np.linalg.norm(level) < 0.8:
         return None
-    if fit.sd[hint.segment, 1] > np.radians(60):  # they show nothing
-        return hint._replace(sd=np.radians(45))
+    if fit.sd[hint.segment, 1] > np.radians(45):  # they show next to nothing
+        return hint._replace(sd=np.radians(_BLIND_DEG))
     found = rotate(rotations.inverse(fit.mountings[hint.segment]), hint.axis) * (1, 0, 1)
     square = np.abs(rotations.unit(level)).max() > np.cos(np.radians(20))
     agrees = rotations.unit(found) @ hint.along > np.cos(np.radians(15) + fit.sd[hint.segment, 1])
@@ -145,5 +147,7 @@ def best_fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
     expected.ease = float(max(fit.errors.get(group, 0.0) for group in SURFACE.values()) > np.radians(4))
     expected.hint = rough.hint = _credit(hint, fit, expected.pose_up[hint.segment])
     if expected.hint and expected.hint.sd != hint.sd:
-        return refine(expected, *search(rough))
+        fit = refine(expected, *search(rough))
+        fit.sd[hint.segment, 1] = expected.hint.sd
+        return fit
     return refine(expected, fit.mountings, fit.best.headings[0]) if expected.ease or expected.hint else fit

@@ -27,7 +27,7 @@ _LEAST_MISFIT = np.radians(1.0)
 #: Degrees about a segment's y above which its mounting is poor, and the moves that would mend it.
 _POOR = 15.0
 _MENDED_BY = {
-    "thorax": ("shoulder_flexion", "shoulder_abduction"),
+    "thorax": ("free", "shoulder_flexion", "shoulder_abduction"),
     "upper_arm": ("elbow", "free"),
     "forearm": ("pronation", "wrist_flexion", "free"),
     "hand": ("wrist_flexion", "free"),
@@ -114,6 +114,8 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
         sensors[segment] = mounting.mirrored() if side == "left" else mounting
     kinds = tuple(dict.fromkeys(kind for kind, _ in moves))
     notes += _advice(sensors, kinds, fit)
+    if moves and expected.hint and expected.hint.sd != hint.sd:
+        notes.append(f"Nothing shows how the {present[0]} sensor is turned about its segment. Its usual way is assumed.")
     north = np.where(
         np.isfinite(norths[:, first, 0]), expected.norths[:, 0, first] - np.radians(norths[:, first, 0]), np.nan
     )

@@ -138,7 +138,7 @@ class Sensor {
 
     // Up to this long, the filter coasts on interpolated rates. The labels in the gap are invalid all the same.
     static constexpr double BRIDGE_S = 0.11;
-    static constexpr double LOWEST_RANGE = 120 * DEGREE, HIGHEST_RANGE = 3990 * DEGREE;
+    static constexpr double LOWEST_RANGE = 95 * DEGREE, HIGHEST_RANGE = 3990 * DEGREE;
 
     double longest_step() const { return 1.75 * period_; }  // one lost sample makes 2
 
@@ -165,11 +165,11 @@ class Sensor {
         const double force = norm(r.acc);
         if (!(force > 0 && force < 300 * GRAVITY && norm(r.gyr) < 2 * HIGHEST_RANGE)) return false;
         // A sensor cannot tilt and read the same for long: it has frozen.
-        if (norm(r.acc - good_.reading.acc) + norm(r.gyr - good_.reading.gyr) > 0) changed_ = time;
+        if (norm(r.acc - good_.reading.acc) + norm(r.gyr - good_.reading.gyr) != 0) changed_ = time;
         return time - changed_ < 0.05 + period_ || norm(cross(r.gyr, r.acc)) < 0.1 * force;
     }
 
-    // A rate that holds the highest value yet seen, to the bit, while the other channels move on, is at its rail.
+    // A rate that holds a high value, to the bit, while the other channels move on, is at its rail.
     bool clipped(const Reading &r) {
         const Reading &before = good_.reading;
         bool any = false;
@@ -180,9 +180,10 @@ class Sensor {
             approach_[i] = std::abs(rate - before.gyr[i]);
             peak_[i] = std::max(peak_[i], size);
             // Rounding can make a smooth peak flat too, but not for long, and it is not entered steeply.
-            const bool flat = held_[i] >= 5 || (held_[i] >= 2 && entry_[i] > 3 * DEGREE);
-            if (flat && size >= LOWEST_RANGE && size >= 0.97 * peak_[i]) rail_[i] = size;
-            any |= size >= 0.999 * rail_[i] && size <= 1.001 * rail_[i];
+            const bool flat = held_[i] >= 5 || (held_[i] >= 2 && entry_[i] > 3 * DEGREE && size >= 0.97 * peak_[i]);
+            if (flat && size >= LOWEST_RANGE) rail_[i] = size;
+            if (size > 1.03 * rail_[i]) rail_[i] = FOREVER;  // so that was no rail
+            any |= size >= 0.999 * rail_[i];
         }
         return any;
     }

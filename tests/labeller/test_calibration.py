@@ -22,7 +22,9 @@ def mounting_errors(sim, calibration):
 def test_any_mounting_is_found_without_magnetometers(seed, side):
     sim = simulator(seed, subject={"side": side}, mounting="random", magnetometer=False)
     calibration = calibration_of(sim)
-    assert np.abs(mounting_errors(sim, calibration)).max() < 4
+    thorax, *arm = np.abs(mounting_errors(sim, calibration))
+    assert np.max(arm) < 2
+    assert (thorax < (1, 8, 1)).all()  # its twist rests on the shoulder's centre, which moves with the girdle
     forearm = calibration.sensors["forearm"]
     assert np.linalg.norm(np.subtract(forearm.proximal_m, forearm.distal_m)) == pytest.approx(sim.subject.forearm_length, abs=0.03)
     assert Calibration.from_dict(json.loads(json.dumps(calibration.to_dict()))) == calibration

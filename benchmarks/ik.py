@@ -1,0 +1,97 @@
+"""The IK core beside OpenSim and SciPy, and its validation: `python benchmarks/ik.py [speed|validation|nodes]`."""
+
+import math
+import sys
+import timeit
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import opensim_model
+from common import SHARED, rms, scratch, table, wrap
+from scipy.spatial.transform import Rotation
+
+import ik_core
+from edge.nodes import ports
+from edge.nodes.pool import NodePool
+from ik_core import markers, model
+from ik_core.firmware import build
+from storage.trc import write_marker_set, write_trc
+
+#: Counts with TIM2, which under `-icount shift=0` ticks once for each instruction, and sends that as a residual.
+COUNTER = """#include "board.h"
+void __real_myokin_solve_f32(const float *, float *, float *, uint8_t *);
+void __wrap_myokin_solve_f32(const float *joints, float *angles, float *residuals, uint8_t *flags) {
+    REGISTER(0x40000000) = 1;
+    const uint32_t before = REGISTER(0x40000024);
+    __real_myokin_solve_f32(joints, angles, residuals, flags);
+    residuals[0] = (float)(REGISTER(0x40000024) - before);
+}
+"""
+
+
+def trajectories(count=100):
+    """Borbély & Szolgay's: fifth-order Bézier curves of 5 s at 100 Hz, with control points all over the ranges."""
+    share = np.linspace(0, 1, 500)[:, None]
+    basis = np.hstack([math.comb(5, k) * share**k * (1 - share) ** (5 - k) for k in range(6)])
+    return basis @ np.random.default_rng(10).uniform(*np.transpose(model.RANGES), (count, 6, 7))
+
+
+def speed():
+    quats = ik_core.forward(trajectories(40).reshape(-1, 7))
+    single = quats.astype(np.float32)
+
+    def euler():
+        turns = [Rotation.from_quat(quats[:, i], scalar_first=True) for i in range(4)]
+        return [(a.inv() * b).as_euler(order) for a, b, order in zip(turns, turns[1:], ("YXY", "ZXY", "ZXY"), strict=False)]
+
+    with scratch() as folder:
+        peer = min(opensim_model.orientation_ik(quats[at : at + 500], folder / "q.sto")[1] / 500 for at in (0, 500, 1000))
+    ways = {"`ik_core.solve`, float32": lambda: ik_core.solve(single), "`ik_core.solve`, float64": lambda: ik_core.solve(quats)}
+    ways |= {"single-frame float path": lambda: ik_core.solve(single, portable=True), "SciPy's Euler angles (another, simpler problem)": euler}
+    seconds = {name: min(timeit.repeat(way, number=1, repeat=30)) / len(quats) for name, way in ways.items()} | {"OpenSim": peer}
+    table(["", "ns a frame", "× OpenSim"], [[name, f"{own * 1e9:,.0f}", f"{peer / own:,.0f}"] for name, own in seconds.items()])
+
+
+def on_node(board, angles):
+    with NodePool([board]) as pool:
+        solution, where = pool.solve(ik_core.forward(angles))
+    assert (where == board).all()
+    return solution.angles
+
+
+def by_opensim(angles):
+    with scratch() as folder:
+        write_trc(folder / "m.trc", markers.NAMES, 100, len(angles), [(np.arange(len(angles)) / 100, markers.markers(angles))])
+        write_marker_set(folder / "m.xml", zip(markers.NAMES, np.repeat(markers.BODIES, 3), markers.OFFSETS.reshape(-1, 3), strict=True))
+        return opensim_model.marker_ik(folder / "m.trc", folder / "m.xml")
+
+
+def validation():
+    angles = (curves := trajectories()).reshape(-1, 7)
+    quats, away = ik_core.forward(angles), np.abs(np.degrees(angles[:, 1]) - 90) <= 80
+    found = {"double": ik_core.solve(quats).angles, "float": ik_core.solve(quats.astype(np.float32)).angles}
+    with ProcessPoolExecutor() as pool:
+        found |= zip(("Cortex-M4F, emulated", "Cortex-M7, emulated"), pool.map(on_node, ("qemu-m4", "qemu-m7"), [angles] * 2), strict=True)
+        found["OpenSim's marker IK on our `.trc`"] = np.vstack(list(pool.map(by_opensim, curves)))
+    errors = {name: wrap(np.degrees(own - angles))[away] for name, own in found.items()}
+    table(["100 trajectories", "worst angle's RMS, °", "worst error, °"], [[n, f"{rms(e).max():.1e}", f"{np.abs(e).max():.1e}"] for n, e in errors.items()])
+
+
+def nodes():
+    poses = np.loadtxt(SHARED / "model/opensim_poses.csv", delimiter=",", skiprows=1, usecols=range(9, 25)).reshape(-1, 4, 4)
+    plain, run = build.build, build.emulator
+    with scratch() as folder:
+        (folder / "counter.c").write_text(COUNTER)
+        extra = [f"-I{build._HERE}", "-Wl,--wrap=myokin_solve_f32", str(folder / "counter.c")]
+        ports.build.build = lambda board, out: plain(board, out, extra=extra)
+        ports.build.emulator = lambda board, elf: [*run(board, elf), "-icount", "shift=0"]
+        with NodePool(["qemu"]) as pool:
+            counts = pool.solve(poses)[0].residuals[:, 0]
+        table(["Cortex-M4F instructions a frame", "median", "mean", "most"], [["", *(round(f(counts)) for f in (np.median, np.mean, np.max))]])
+        rows = [[board, *(plain(board, folder / "n.elf") or build.sizes(folder / "n.elf"))] for board in build.BOARDS]
+    table(["board", "bytes of flash", "bytes of RAM, stack included"], rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("speed", "validation", "nodes"):
+        {"speed": speed, "validation": validation, "nodes": nodes}[part]()
