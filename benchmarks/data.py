@@ -47,11 +47,18 @@ def csv():
         names = ["time", *(f"ch{k}" for k in range(16))]
         with arrow_csv.CSVWriter(folder / "big.csv", pa.schema(dict.fromkeys(names, pa.float64()))) as writer:
             while (folder / "big.csv").stat().st_size < 1e9:
-                writer.write(pa.table([np.arange(done, done + 100_000) / 2000, *rng.normal(0, 80, (16, 100_000)).round(4)], names))
+                writer.write(
+                    pa.table(
+                        [np.arange(done, done + 100_000) / 2000, *rng.normal(0, 80, (16, 100_000)).round(4)], names
+                    )
+                )
                 done += 100_000
         theirs = measure(sys.executable, "-c", PYARROW, folder / "big.csv", folder / "big.parquet")
         ours = measure(*MYOKIN, "import", "--out", folder / "s", "--emg", folder / "big.csv")
-    rows = [[name, own[0], f"{own[0] / theirs[0]:.2f}", round(own[2])] for name, own in (("`myokin import`", ours), ("pyarrow, CSV to Parquet", theirs))]
+    rows = [
+        [name, own[0], f"{own[0] / theirs[0]:.2f}", round(own[2])]
+        for name, own in (("`myokin import`", ours), ("pyarrow, CSV to Parquet", theirs))
+    ]
     table(["1 GB of CSV", "s", "× pyarrow's time", "peak MB"], rows)
 
 
@@ -68,8 +75,13 @@ def features():
         best = min(best, time.process_time() - started)
     with scratch() as folder:
         np.save(folder / "emg.npy", emg)
-        peer = float(subprocess.check_output([os.environ["LIBEMG_PYTHON"], "-c", LIBEMG, folder / "emg.npy"]).split()[-1])
-    table(["10 min of 8 channels at 2 kHz", "CPU s", "× LibEMG's speed"], [["myokin", f"{best:.2f}", peer / best], ["LibEMG", f"{peer:.2f}", 1.0]])
+        peer = float(
+            subprocess.check_output([os.environ["LIBEMG_PYTHON"], "-c", LIBEMG, folder / "emg.npy"]).split()[-1]
+        )
+    table(
+        ["10 min of 8 channels at 2 kHz", "CPU s", "× LibEMG's speed"],
+        [["myokin", f"{best:.2f}", peer / best], ["LibEMG", f"{peer:.2f}", 1.0]],
+    )
 
 
 def export():
@@ -77,7 +89,9 @@ def export():
     with scratch() as folder:
         for minutes in (10, 100):
             myokin("simulate", "--out", folder / str(minutes), "--seconds", 60 * minutes, "--no-label", "--imu", "hand")
-            wall, _, peak = measure(*MYOKIN, "export", folder / str(minutes), "--labels", "truth", "--out", folder / f"d{minutes}")
+            wall, _, peak = measure(
+                *MYOKIN, "export", folder / str(minutes), "--labels", "truth", "--out", folder / f"d{minutes}"
+            )
             rows.append([minutes, wall, round(peak)])
     table(["minutes of 16 channels at 2 kHz", "s to export", "peak MB"], rows)
 
@@ -86,14 +100,27 @@ def study():
     with scratch() as folder:
         root = folder / "study"
         for number in range(1, 21):
-            myokin("study", "participant", root, subject := f"s{number:02d}", "--consent" if number % 10 else "--no-consent")
+            myokin(
+                "study",
+                "participant",
+                root,
+                subject := f"s{number:02d}",
+                "--consent" if number % 10 else "--no-consent",
+            )
             myokin("simulate", "--out", root / subject, "--seconds", 10, "--subject", subject, "--seed", number)
         myokin("study", "backup", root, folder / "usb")
         for layout in ("parquet", "bids"):
-            print(myokin("export", root, "--publish", "--format", layout, "--out", folder / layout).splitlines()[-1].partition(": ")[2])
+            print(
+                myokin("export", root, "--publish", "--format", layout, "--out", folder / layout)
+                .splitlines()[-1]
+                .partition(": ")[2]
+            )
         for number in range(980):
             shutil.copytree(root / f"s{number % 20 + 1:02d}", root / f"copy{number}", copy_function=os.link)
-        table(["sessions", "s for the overview"], [[1000, min(measure(*MYOKIN, "study", "overview", root)[0] for _ in range(3))]])
+        table(
+            ["sessions", "s for the overview"],
+            [[1000, min(measure(*MYOKIN, "study", "overview", root)[0] for _ in range(3))]],
+        )
 
 
 if __name__ == "__main__":

@@ -42,14 +42,29 @@ def speed():
 
     def euler():
         turns = [Rotation.from_quat(quats[:, i], scalar_first=True) for i in range(4)]
-        return [(a.inv() * b).as_euler(order) for a, b, order in zip(turns, turns[1:], ("YXY", "ZXY", "ZXY"), strict=False)]
+        return [
+            (a.inv() * b).as_euler(order) for a, b, order in zip(turns, turns[1:], ("YXY", "ZXY", "ZXY"), strict=False)
+        ]
 
     with scratch() as folder:
-        peer = min(opensim_model.orientation_ik(quats[at : at + 500], folder / "q.sto")[1] / 500 for at in (0, 500, 1000))
-    ways = {"`ik_core.solve`, float32": lambda: ik_core.solve(single), "`ik_core.solve`, float64": lambda: ik_core.solve(quats)}
-    ways |= {"single-frame float path": lambda: ik_core.solve(single, portable=True), "SciPy's Euler angles (another, simpler problem)": euler}
-    seconds = {name: min(timeit.repeat(way, number=1, repeat=30)) / len(quats) for name, way in ways.items()} | {"OpenSim": peer}
-    table(["", "ns a frame", "× OpenSim"], [[name, f"{own * 1e9:,.0f}", f"{peer / own:,.0f}"] for name, own in seconds.items()])
+        peer = min(
+            opensim_model.orientation_ik(quats[at : at + 500], folder / "q.sto")[1] / 500 for at in (0, 500, 1000)
+        )
+    ways = {
+        "`ik_core.solve`, float32": lambda: ik_core.solve(single),
+        "`ik_core.solve`, float64": lambda: ik_core.solve(quats),
+    }
+    ways |= {
+        "single-frame float path": lambda: ik_core.solve(single, portable=True),
+        "SciPy's Euler angles (another, simpler problem)": euler,
+    }
+    seconds = {name: min(timeit.repeat(way, number=1, repeat=30)) / len(quats) for name, way in ways.items()} | {
+        "OpenSim": peer
+    }
+    table(
+        ["", "ns a frame", "× OpenSim"],
+        [[name, f"{own * 1e9:,.0f}", f"{peer / own:,.0f}"] for name, own in seconds.items()],
+    )
 
 
 def on_node(board, angles):
@@ -61,8 +76,13 @@ def on_node(board, angles):
 
 def by_opensim(angles):
     with scratch() as folder:
-        write_trc(folder / "m.trc", markers.NAMES, 100, len(angles), [(np.arange(len(angles)) / 100, markers.markers(angles))])
-        write_marker_set(folder / "m.xml", zip(markers.NAMES, np.repeat(markers.BODIES, 3), markers.OFFSETS.reshape(-1, 3), strict=True))
+        write_trc(
+            folder / "m.trc", markers.NAMES, 100, len(angles), [(np.arange(len(angles)) / 100, markers.markers(angles))]
+        )
+        write_marker_set(
+            folder / "m.xml",
+            zip(markers.NAMES, np.repeat(markers.BODIES, 3), markers.OFFSETS.reshape(-1, 3), strict=True),
+        )
         return opensim_model.marker_ik(folder / "m.trc", folder / "m.xml")
 
 
@@ -71,14 +91,23 @@ def validation():
     quats, away = ik_core.forward(angles), np.abs(np.degrees(angles[:, 1]) - 90) <= 80
     found = {"double": ik_core.solve(quats).angles, "float": ik_core.solve(quats.astype(np.float32)).angles}
     with ProcessPoolExecutor() as pool:
-        found |= zip(("Cortex-M4F, emulated", "Cortex-M7, emulated"), pool.map(on_node, ("qemu-m4", "qemu-m7"), [angles] * 2), strict=True)
+        found |= zip(
+            ("Cortex-M4F, emulated", "Cortex-M7, emulated"),
+            pool.map(on_node, ("qemu-m4", "qemu-m7"), [angles] * 2),
+            strict=True,
+        )
         found["OpenSim's marker IK on our `.trc`"] = np.vstack(list(pool.map(by_opensim, curves)))
     errors = {name: wrap(np.degrees(own - angles))[away] for name, own in found.items()}
-    table(["100 trajectories", "worst angle's RMS, °", "worst error, °"], [[n, f"{rms(e).max():.1e}", f"{np.abs(e).max():.1e}"] for n, e in errors.items()])
+    table(
+        ["100 trajectories", "worst angle's RMS, °", "worst error, °"],
+        [[n, f"{rms(e).max():.1e}", f"{np.abs(e).max():.1e}"] for n, e in errors.items()],
+    )
 
 
 def nodes():
-    poses = np.loadtxt(SHARED / "model/opensim_poses.csv", delimiter=",", skiprows=1, usecols=range(9, 25)).reshape(-1, 4, 4)
+    poses = np.loadtxt(SHARED / "model/opensim_poses.csv", delimiter=",", skiprows=1, usecols=range(9, 25)).reshape(
+        -1, 4, 4
+    )
     plain, run = build.build, build.emulator
     with scratch() as folder:
         (folder / "counter.c").write_text(COUNTER)
@@ -87,7 +116,10 @@ def nodes():
         ports.build.emulator = lambda board, elf: [*run(board, elf), "-icount", "shift=0"]
         with NodePool(["qemu"]) as pool:
             counts = pool.solve(poses)[0].residuals[:, 0]
-        table(["Cortex-M4F instructions a frame", "median", "mean", "most"], [["", *(round(f(counts)) for f in (np.median, np.mean, np.max))]])
+        table(
+            ["Cortex-M4F instructions a frame", "median", "mean", "most"],
+            [["", *(round(f(counts)) for f in (np.median, np.mean, np.max))]],
+        )
         rows = [[board, *(plain(board, folder / "n.elf") or build.sizes(folder / "n.elf"))] for board in build.BOARDS]
     table(["board", "bytes of flash", "bytes of RAM, stack included"], rows)
 

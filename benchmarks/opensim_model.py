@@ -26,12 +26,24 @@ def build(sliding=False):
     chain = [
         ("girdle", zero, []),
         ("humphant", model.positions(np.zeros(7)).shoulder, [(model.HUMERAL_AXIS, "elv_angle", _linear(1))]),
-        ("humphant1", zero, [(model.ELEVATION_AXIS, "shoulder_elv", _linear(1)), (model.HUMERAL_AXIS, "back", _linear(1))]),
+        (
+            "humphant1",
+            zero,
+            [(model.ELEVATION_AXIS, "shoulder_elv", _linear(1)), (model.HUMERAL_AXIS, "back", _linear(1))],
+        ),
         ("humerus", zero, [(model.HUMERAL_AXIS, "shoulder_rot", _linear(1))]),
         ("ulna", model.ELBOW_OFFSET, [(model.ELBOW_AXIS, "elbow_flexion", _linear(1))]),
         ("radius", model.RADIUS_OFFSET, [(model.PRONATION_AXIS, "pro_sup", _linear(1))]),
-        ("lunate", model.WRIST_OFFSET, [(model.DEVIATION_AXIS, "deviation", _linear(1)), (model.FLEXION_AXIS, "flexion", _linear(0.5))]),
-        ("capitate", model.HAND_OFFSET, [(model.CARPAL_DEVIATION_AXIS, "row1", _linear(1)), (model.CARPAL_FLEXION_AXIS, "row3", _linear(1))]),
+        (
+            "lunate",
+            model.WRIST_OFFSET,
+            [(model.DEVIATION_AXIS, "deviation", _linear(1)), (model.FLEXION_AXIS, "flexion", _linear(0.5))],
+        ),
+        (
+            "capitate",
+            model.HAND_OFFSET,
+            [(model.CARPAL_DEVIATION_AXIS, "row1", _linear(1)), (model.CARPAL_FLEXION_AXIS, "row3", _linear(1))],
+        ),
     ]
     arm = osim.Model()
     parent = osim.Body("thorax", 1, osim.Vec3(0), osim.Inertia(1))
@@ -48,9 +60,17 @@ def build(sliding=False):
             transform.updTransformAxis(index).setCoordinateNames(osim.ArrayStr(coordinate, 1))
             transform.updTransformAxis(index).set_function(function)
         arm.addBody(body)
-        arm.addJoint(osim.CustomJoint(f"to_{name}", parent, osim.Vec3(*offset), osim.Vec3(0), body, osim.Vec3(0), osim.Vec3(0), transform))
+        arm.addJoint(
+            osim.CustomJoint(
+                f"to_{name}", parent, osim.Vec3(*offset), osim.Vec3(0), body, osim.Vec3(0), osim.Vec3(0), transform
+            )
+        )
         parent = body
-    for dependent, independent, function in (("back", "elv_angle", _linear(-1)), ("row1", "deviation", coupling), ("row3", "flexion", _linear(0.5))):
+    for dependent, independent, function in (
+        ("back", "elv_angle", _linear(-1)),
+        ("row1", "deviation", coupling),
+        ("row3", "flexion", _linear(0.5)),
+    ):
         constraint = osim.CoordinateCouplerConstraint()
         constraint.setName(f"{dependent}_follows")
         constraint.setIndependentCoordinateNames(osim.ArrayStr(independent, 1))
@@ -83,14 +103,21 @@ def _track(arm, state, solver, times):
 def orientation_ik(quats, sto):
     """OpenSim at its best: constraints of weight 1, and no clamping. `sto` is a file that it may write."""
     rows = (f"{k / 100}\t" + "\t".join(",".join(map(repr, q)) for q in frame.tolist()) for k, frame in enumerate(quats))
-    sto.write_text("\n".join(["DataType=Quaternion", "version=3", "endheader", "\t".join(["time", *(f"{b}_imu" for b in BODIES)]), *rows]) + "\n")
+    sto.write_text(
+        "\n".join(
+            ["DataType=Quaternion", "version=3", "endheader", "\t".join(["time", *(f"{b}_imu" for b in BODIES)]), *rows]
+        )
+        + "\n"
+    )
     arm = build()
     for name in BODIES:
         body = arm.updBodySet().get(name)
         body.addComponent(osim.PhysicalOffsetFrame(f"{name}_imu", body, osim.Transform()))
     state, table = arm.initSystem(), osim.TimeSeriesTableQuaternion(str(sto))
     reference = osim.OrientationsReference(osim.OpenSenseUtilities.convertQuaternionsToRotations(table))
-    solver = osim.InverseKinematicsSolver(arm, osim.MarkersReference(), reference, osim.SimTKArrayCoordinateReference(), 1.0)
+    solver = osim.InverseKinematicsSolver(
+        arm, osim.MarkersReference(), reference, osim.SimTKArrayCoordinateReference(), 1.0
+    )
     return _track(arm, state, solver, list(table.getIndependentColumn()))
 
 

@@ -84,12 +84,17 @@ def load(seconds=65):
     rows = []
     with scratch() as folder:
         (folder / "big.toml").write_text('[devices.sim]\nkind = "sim"\nemg_channels = 64\nemg_rate_hz = 4000\n')
-        cases = [("`record sim`", MYOKIN, "sim"), ("every fsync stalls 500 ms", [sys.executable, "-c", SLOW_DISK], "sim")]
+        cases = [
+            ("`record sim`", MYOKIN, "sim"),
+            ("every fsync stalls 500 ms", [sys.executable, "-c", SLOW_DISK], "sim"),
+        ]
         for index, (title, command, rig) in enumerate([*cases, ("64 channels at 4 kHz", MYOKIN, folder / "big.toml")]):
             process = recording(command, rig, folder / str(index))
             figures = share_of_a_core(process, seconds if not index else 20)
             process.terminate()
-            rows.append([title, *figures, re.search(r"p99 (\S+)", process.communicate()[0])[1], lost(folder / str(index))])
+            rows.append(
+                [title, *figures, re.search(r"p99 (\S+)", process.communicate()[0])[1], lost(folder / str(index))]
+            )
     table(["", "of one core", "peak MB", "label latency p99, ms", "samples lost"], rows)
 
 
@@ -97,14 +102,18 @@ def console():
     from playwright.sync_api import sync_playwright
 
     with scratch() as folder, sync_playwright() as driver:
-        server = subprocess.Popen([*MYOKIN, "serve", "sim", "--data", folder, "--port", "0"], stdout=subprocess.PIPE, text=True)
+        server = subprocess.Popen(
+            [*MYOKIN, "serve", "sim", "--data", folder, "--port", "0"], stdout=subprocess.PIPE, text=True
+        )
         address = server.stdout.readline().split()[-1]
 
         def api(path, body=None):
             return json.load(urlopen(Request(f"{address}api/{path}", body and json.dumps(body).encode())))
 
         quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-        page = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page(viewport={"width": 1280, "height": 800})
+        page = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet).new_page(
+            viewport={"width": 1280, "height": 800}
+        )
         page.goto(address)
         page.fill("#subject", "s01")
         page.fill("#task", "reach")
@@ -122,8 +131,18 @@ def console():
         server.terminate()
         server.wait()
         myokin("simulate", "--out", folder / "hour", "--seconds", 3600)
-        report = measure(*MYOKIN, "report", folder / "hour", "--out", folder / "r.html")[0], (folder / "r.html").stat().st_size / 1e6
-    header = ["of one core", "peak MB", "label latency p99, ms", "EMG samples lost", "flat electrode named, s", "unplugged IMU named, s"]
+        report = (
+            measure(*MYOKIN, "report", folder / "hour", "--out", folder / "r.html")[0],
+            (folder / "r.html").stat().st_size / 1e6,
+        )
+    header = [
+        "of one core",
+        "peak MB",
+        "label latency p99, ms",
+        "EMG samples lost",
+        "flat electrode named, s",
+        "unplugged IMU named, s",
+    ]
     table([*header, "report of an hour, s", "its MB"], [[*figures, latency, missing, *named, *report]])
 
 
@@ -131,7 +150,10 @@ def endurance():
     with scratch() as folder:
         memory = subprocess.check_output([sys.executable, "-c", UNPACED, folder / "s"], text=True).split()
         session = Session(folder / "s")
-        table(["MB after each of eight hours", "EMG samples", "lost", "verifies"], [[" ".join(memory), session.streams["emg"].samples, lost(session.path), not verify(session.path)]])
+        table(
+            ["MB after each of eight hours", "EMG samples", "lost", "verifies"],
+            [[" ".join(memory), session.streams["emg"].samples, lost(session.path), not verify(session.path)]],
+        )
 
 
 def clock():
@@ -165,8 +187,16 @@ def interrupted(seed, cut):
         (folder / "rig.toml").write_text('[devices.sim]\nkind = "sim"\nsegments = []\n')
         (folder / "disk").mkdir()
         if cut:
-            subprocess.run("truncate -s 64M image && mkfs.ext4 -q image && mount -o loop image disk", shell=True, cwd=folder, check=True)
-        process, started = recording([sys.executable, "-c", rolling], folder / "rig.toml", folder / "disk/s"), time.monotonic()
+            subprocess.run(
+                "truncate -s 64M image && mkfs.ext4 -q image && mount -o loop image disk",
+                shell=True,
+                cwd=folder,
+                check=True,
+            )
+        process, started = (
+            recording([sys.executable, "-c", rolling], folder / "rig.toml", folder / "disk/s"),
+            time.monotonic(),
+        )
         time.sleep(random.Random(seed).uniform(0, 3))
         process.send_signal(signal.SIGSTOP if cut else signal.SIGKILL)
         recorded = time.monotonic() - started
@@ -176,14 +206,22 @@ def interrupted(seed, cut):
             process.kill()
         process.communicate()
         if cut:
-            subprocess.run("umount disk && mount -o loop cut disk && cp -r disk/s s; umount disk", shell=True, cwd=folder, check=True)
+            subprocess.run(
+                "umount disk && mount -o loop cut disk && cp -r disk/s s; umount disk",
+                shell=True,
+                cwd=folder,
+                check=True,
+            )
         return seconds_lost(folder / ("s" if cut else "disk/s"), recorded)
 
 
 def blows(title, count, cut):
     with ThreadPoolExecutor(3) as pool:
         losses = list(pool.map(interrupted, range(count), [cut] * count))
-    table(["", "recovered, verified and as sent", "most seconds lost"], [[title, f"{len(losses)} of {count}", f"{max(losses):.2f}"]])
+    table(
+        ["", "recovered, verified and as sent", "most seconds lost"],
+        [[title, f"{len(losses)} of {count}", f"{max(losses):.2f}"]],
+    )
 
 
 if __name__ == "__main__":

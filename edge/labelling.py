@@ -181,8 +181,8 @@ def label_session(
     if not streams:
         raise UserError(f"{path} has no IMU, robot or markers to label from. It has: {', '.join(session.streams)}.")
     imus = any(stream.name.startswith("imu.") for stream in streams)
-    method = method or ("markers" if "markers" in session.streams and not (imus and calibration) else "ik")
     calibration = calibration or session.calibration()
+    method = method or ("markers" if "markers" in session.streams and not (imus and calibration) else "ik")
     if calibration is None and method != "markers":
         raise UserError(f"{path} has no calibration yet. Make one with `myokin calibrate`, and give --calibration.")
     warnings = calibration.check_wearer(session.subject, session.side, session.fitting) if calibration else []

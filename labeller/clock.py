@@ -73,15 +73,19 @@ class ClockFit:
 
     def push(self, counter: _Whole, arrival: Floats) -> Floats:
         """Take samples, and give the times of all that are now settled, in order. Later fits may move these a little."""
-        steps = np.empty(len(counter), np.int64)
-        np.subtract(counter[1:], counter[:-1], out=steps[1:])
-        steps[0] = 0 if self._counter is None else counter[0] - self._counter
-        if self._step > 1 or (steps != 1).any():
+        first, last = int(counter[0]), int(counter[-1])
+        if self._step == 1 and first - 1 == self._counter == last - len(counter):  # the usual case, in few calls
+            steps, total = np.ones(len(counter), np.int64), len(counter)
+        else:
+            steps = np.diff(counter, prepend=self._counter or 0)
             steps = (steps - 1) % self._modulus + 1 if self._modulus else np.maximum(steps, 0)
             steps = -(-steps // self._step)
             steps[0] *= self._counter is not None
-        self._counter = int(counter[-1])
-        times = self._take(_Packet(steps, arrival - self._latency if self._latency else arrival))
+            total = 0
+        self._counter, arrival = last, arrival - self._latency if self._latency else arrival
+        if total and not self._held and 0 <= arrival[-1] - self._line(self._index + total) < self._unusual:
+            return self._settle(_Packet(steps, arrival), True, np.arange(self._index + 1, self._index + total + 1))
+        times = self._take(_Packet(steps, arrival))
         return times[0] if len(times) == 1 else np.concatenate([np.empty(0), *times])
 
     def flush(self) -> Floats:
@@ -148,9 +152,9 @@ class ClockFit:
         self._marks = [(self.settled, self._index + lost + 1, lost)]
         self._lows.clear()
 
-    def _settle(self, packet: _Packet, timely: bool) -> Floats:
+    def _settle(self, packet: _Packet, timely: bool, index: _Whole | None = None) -> Floats:
         """Only a `timely` packet has a say in the line."""
-        index = self._index + np.cumsum(packet.steps)
+        index = self._index + np.cumsum(packet.steps) if index is None else index
         last, now = int(index[-1]), float(packet.arrival[-1])
         if last - self._index > len(index):
             self.lost += last - self._index - len(index)

@@ -131,7 +131,15 @@ def validate_bids(isolated, tmp_path):
 def isolated(need):
     """What to put before a command so that it has a network of its own, with loopback alone."""
     need("ip", "iproute2")
-    prefix = ["unshare", "--net", *["--map-root-user"] * bool(os.getuid()), "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+    prefix = [
+        "unshare",
+        "--net",
+        *["--map-root-user"] * bool(os.getuid()),
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "-",
+    ]
     if subprocess.run([*prefix, "true"], capture_output=True).returncode:
         pytest.skip("this user may not make a network namespace")
     return prefix

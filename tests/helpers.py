@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 
 from storage import Labels, Session
 
@@ -50,3 +51,11 @@ def started(*arguments, prefix=(), **options):
             yield process
         finally:
             process.kill()
+
+
+def mounting(script, *arguments):
+    """Run a shell script that may mount things."""
+    if subprocess.run(["unshare", "--mount", "true"], capture_output=True).returncode:
+        pytest.skip("mounting needs root")
+    command = ["unshare", "--mount", "sh", "-c", script, "-", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)

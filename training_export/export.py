@@ -127,7 +127,10 @@ def _describe(planned: Plan, tallies: Sequence[Tally]) -> Description:
         columns=columns,
         max_sd=first.max_sd,
         split_by=planned.split_by,
-        sources=[job.source.model_copy(update={"rest": t.rest} | ({"labels": ""} if job.published else {})) for job, t in both],
+        sources=[
+            job.source.model_copy(update={"rest": t.rest} | ({"labels": ""} if job.published else {}))
+            for job, t in both
+        ],
         shards=[shard for tally in tallies for shard in tally.shards],
         seconds={split: round(seconds[split], 3) for split in SPLITS},
         training=training,

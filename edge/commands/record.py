@@ -31,6 +31,4 @@ def command(
     session, latency = record(loaded, out, about, seconds, calibration)
     show(summary_lines(summary(session)))
     if latency:
-        show(
-            [f"Label latency: p99 {latency:.1f} ms"]
-        )
+        show([f"Label latency: p99 {latency:.1f} ms"])

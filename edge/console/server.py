@@ -39,9 +39,7 @@ def serve(rig: Rig, data: Path, host: str, port: int, protocol: Protocol, media:
             "server_header": False,
             "proxy_headers": False,
         }
-        config = uvicorn.Config(
-            app, ws="none", lifespan="off", limit_concurrency=64, timeout_graceful_shutdown=2, **quiet
-        )
+        config = uvicorn.Config(app, ws="none", lifespan="off", limit_concurrency=64, **quiet)
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), name="console", daemon=True)
         thread.start()

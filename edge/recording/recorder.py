@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from edge.nodes.pool import NodePool
 
 #: Seconds between two looks at the devices. It divides no usual sample period, so some look comes just after a sample.
-_TICK_S = 0.0103
+_TICK_S = 0.0137
 _CHORES_S = 0.25
 #: What an observer sees: each stream's new samples, or new labels with the time that they count from.
 Seen = dict[str, Chunk] | tuple[float, storage.Labels]

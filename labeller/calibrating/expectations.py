@@ -94,9 +94,7 @@ _GIVEN, _WILD = Group("given", 1.0), Group("given, or far out", 1.0, wild=True)
 
 
 class Expectations:
-    def __init__(
-        self, clips: Sequence[Seen], centres: Mapping[int, Centre], frames: int
-    ) -> None:
+    def __init__(self, clips: Sequence[Seen], centres: Mapping[int, Centre], frames: int) -> None:
         """Each move is thinned to `frames` rows."""
         self.clips, self._centres = clips, centres
         self.hint: Hint | None = None

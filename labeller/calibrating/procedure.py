@@ -115,7 +115,9 @@ def _from_imus(pose: Clip, moves: Sequence[tuple[str, Clip]], side: str, axis: F
     kinds = tuple(dict.fromkeys(kind for kind, _ in moves))
     notes += _advice(sensors, kinds, fit)
     if moves and expected.hint and expected.hint.sd != hint.sd:
-        notes.append(f"Nothing shows how the {present[0]} sensor is turned about its segment. Its usual way is assumed.")
+        notes.append(
+            f"Nothing shows how the {present[0]} sensor is turned about its segment. Its usual way is assumed."
+        )
     north = np.where(
         np.isfinite(norths[:, first, 0]), expected.norths[:, 0, first] - np.radians(norths[:, first, 0]), np.nan
     )

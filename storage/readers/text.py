@@ -17,7 +17,8 @@ from storage.readers.decoding import decode, line_blocks
 from storage.readers.model import LONGEST_LINE, MOST_CHANNELS, MOST_TITLE_LINES, Floats, ReadOptions
 from storage.tables import column
 
-_COMMENTS = ("#", "//", "%")
+#: A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and no comment.
+_COMMENT = re.compile(r"//|%|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
 _SKIPPING = "Correct it, or leave such rows out with --skip-bad-rows."
 
 
@@ -32,7 +33,7 @@ class Text:
         if not kept:
             raise StorageError(f"{path} holds no data: it is blank. Export or copy it again.")
         self.numbers, self.lines = list(kept), list(kept.values())
-        rows = [line for line in self.lines[-60:] if not line.startswith(_COMMENTS)]
+        rows = [line for line in self.lines[-60:] if not _COMMENT.match(line)]
         rows = [re.sub(r'"[^"]*"', "", line) for line in rows[len(rows) // 2 :]]
         marks = [mark for mark in "\t;|," if 2 * sum(mark in row.strip(" ") for row in rows) >= max(len(rows), 1)]
         self.delimiter = marks[0] if marks else " " if any(len(row.split()) > 1 for row in rows) else ","
@@ -80,7 +81,7 @@ class Table:
     @cached_property
     def sample(self) -> list[list[str]]:
         """Some early rows, of `width` cells each."""
-        lines = [line for line in self.text.lines[self.first :] if not line.startswith(_COMMENTS)]
+        lines = [line for line in self.text.lines[self.first :] if not _COMMENT.match(line)]
         if not lines:
             raise StorageError(f"{self.text.path} has a header but no samples. Export or copy it again.")
         rows = (self._split(line) for line in lines[:: 1 + len(lines) * self.width // 4000])
@@ -169,7 +170,7 @@ class Table:
         lines = block.split(b"\n")
         for number, raw in enumerate(lines, line):
             text = decode(raw)
-            if not text.strip(' \t,;|"\ufeff') or text.startswith(_COMMENTS) or text.lstrip("\ufeff") in header:
+            if not text.strip(' \t,;|"\ufeff') or _COMMENT.match(text) or text.lstrip("\ufeff") in header:
                 continue
             row, unended = self._split(text), number == line + len(lines) - 1
             if only and len(row) > only[0] and row[only[0]] != only[1]:

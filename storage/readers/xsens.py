@@ -11,12 +11,14 @@ _UNITS = {"acc": "m/s2", "mag": "a.u.", "euler": "deg"}
 
 
 def read(text: Text) -> Recording | None:
-    found = text.find(r"^\W*(packet_?counter|sampletimefine)\W")
+    found = text.find(r"^(?!//).*\b(packet[_ ]?counter|sample[_ ]?time[_ ]?fine)\b")
     if not found and text.find(r"^\W*//.*(MT Manager|Update Rate|Filter Profile)"):
         found = text.find(r"^(?!\W*//)")
     if not found:
         return None
     sheet = Sheet.at(text, found[0])
+    if any(map(names.is_time, sheet.titles)) and not text.find(r"^\W*//|fine"):
+        return None  # plain CSV that happens to have a counter
     time, counter = sheet.index("sampletimefine"), sheet.index("packetcounter", "counter")
     dot = _is_dot(sheet, time)
     units = _UNITS | {"gyr": "deg/s" if dot else "rad/s"}

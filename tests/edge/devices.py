@@ -59,7 +59,9 @@ class Device:
                     continue
                 data = os.read(self._master, 4096) if select.select([self._master], [], [], 0)[0] else b""
                 self.heard += data
-                out = self.answer(data) + b"".join(self.sample(n) for n in numbers if self.streaming and n not in self.skip)
+                out = self.answer(data) + b"".join(
+                    self.sample(n) for n in numbers if self.streaming and n not in self.skip
+                )
                 if out and select.select([], [self._master], [], 0)[1]:
                     os.write(self._master, out)
 
@@ -73,7 +75,9 @@ class Cyton(Device):
         if data.endswith(b"X"):
             return b"Success: Channel set$$$"
         self.streaming = data.endswith(b"b") or (self.streaming and b"s" not in data)
-        return b"OpenBCI V3 8-16 channel$$$" * (b"v" in data) + b"updating channel settings to default$$$" * (b"d" in data)
+        return b"OpenBCI V3 8-16 channel$$$" * (b"v" in data) + b"updating channel settings to default$$$" * (
+            b"d" in data
+        )
 
     def sample(self, n):
         channels = b"".join((1000 * k + n).to_bytes(3, "big", signed=True) for k in range(1, 9))
@@ -88,7 +92,12 @@ class WitMotion(Device):
             body = struct.pack("<BB4h", 0x55, kind, *values, 0)
             return body + bytes([(sum(body) + (kind == 0x52 and n % 50 == 0)) & 0xFF])
 
-        return packet(0x51, 0x55, 0, 2048) + packet(0x52, 16384, 0, 0) + packet(0x53, 1, 2, 3) + packet(0x54, n % 30000, 1, 2)
+        return (
+            packet(0x51, 0x55, 0, 2048)
+            + packet(0x52, 16384, 0, 0)
+            + packet(0x53, 1, 2, 3)
+            + packet(0x54, n % 30000, 1, 2)
+        )
 
 
 class Lines(Device):

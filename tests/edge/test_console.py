@@ -1,7 +1,9 @@
 import io
 import json
-import os
 import re
+import shutil
+import subprocess
+import sys
 import tarfile
 from contextlib import contextmanager
 from http.client import HTTPConnection
@@ -10,18 +12,30 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from edge.sources.sim import SimSource
 from storage import Session, verify
-from tests.helpers import started
+from storage.live import LiveWriter
+from storage.manifest import Take
+from tests.helpers import MYOKIN, started
+from tests.storage.helpers import EMG
 from tests.training_export.sessions import rows_of
 
 QUICK = 'countdown_seconds = 1.5\nmoves = ["elbow"]\nmove_seconds = 3\ncontraction_seconds = 1\n'
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 @contextmanager
 def serving(folder, *options, rig="sim"):
     (folder / "protocol.toml").write_text(QUICK)
-    with started("serve", rig, "--data", folder / "data", "--port", 0, "--protocol", folder / "protocol.toml", *options) as process:
+    with started(
+        "serve", rig, "--data", folder / "data", "--port", 0, "--protocol", folder / "protocol.toml", *options
+    ) as process:
         yield next(line.split()[-1] for line in process.stdout if "The console is at" in line)
         process.terminate()
         assert process.wait(60) == 0
@@ -62,7 +76,10 @@ def test_a_whole_take_in_chromium(tmp_path, need, size):
         expect(page.locator("#subject")).to_have_value(name)
         expect(page.locator("#angles")).to_contain_text(re.compile(r"elbow_flexion\d+°"))
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
-        for kind, target, alert in (("flat", "triceps_long", "triceps_long is flat"), ("unplug", "imu.hand", "imu.hand is silent")):
+        for kind, target, alert in (
+            ("flat", "triceps_long", "triceps_long is flat"),
+            ("unplug", "imu.hand", "imu.hand is silent"),
+        ):
             ask(address, "POST", "/api/simulator", {"kind": kind, "target": target})
             expect(page.locator("#alerts")).to_contain_text(alert)
         ask(address, "POST", "/api/simulator", {"kind": "repair"})
@@ -84,13 +101,11 @@ def test_a_whole_take_in_chromium(tmp_path, need, size):
 
 
 def test_the_guards_the_download_and_recovery_at_start(tmp_path, session):
-    from storage.live import LiveWriter
-    from storage.manifest import Take
-    from tests.storage.helpers import EMG
-
     (tmp_path / "rig.toml").write_text('[devices.sim]\nkind = "sim"\nsegments = []\n')
     writer = LiveWriter(tmp_path / "open", Take(), {"emg": EMG})
-    os.system(f"mkdir {tmp_path}/data && cp -r {tmp_path}/open {session} {tmp_path}/data && ln -s {session} {tmp_path}/data/link")
+    for folder in (tmp_path / "open", session):
+        shutil.copytree(folder, tmp_path / "data" / folder.name)
+    (tmp_path / "data/link").symlink_to(session)
     writer.close()
     with serving(tmp_path, rig=tmp_path / "rig.toml") as address:
         assert "open had been interrupted" in json.loads(ask(address, "GET", "/api/state")[1])["notices"][0]
@@ -100,7 +115,9 @@ def test_the_guards_the_download_and_recovery_at_start(tmp_path, session):
         assert ask(address, "POST", "/api/mark", b"[" * 9000)[0] == 422
         assert ask(address, "POST", "/api/mark", {})[0] == 409
         for name in ("../s01", "..%2Fs01", f"{session}", "link", "%00", "."):
-            assert {ask(address, "GET", f"/api/{route}/{name}")[0] for route in ("download", "report", "sessions")} == {404}
+            assert {ask(address, "GET", f"/api/{route}/{name}")[0] for route in ("download", "report", "sessions")} == {
+                404
+            }
         assert ask(address, "PUT", "/api/model", {"model": "../rig.toml"})[0] == 404
         ask(address, "PUT", "/api/subject", {"subject": "../../x"})
         assert json.loads(ask(address, "POST", "/api/start", {"task": "/y"})[1]) == {"session": "0001-x-y"}
@@ -125,11 +142,6 @@ server.wait()
 
 
 def test_beyond_loopback_everything_needs_the_token(myokin, tmp_path, isolated):
-    import subprocess
-    import sys
-
-    from tests.helpers import MYOKIN
-
     (tmp_path / "rig.toml").write_text('[devices.sim]\nkind = "sim"\nsegments = []\n')
     serve = ["serve", str(tmp_path / "rig.toml"), "--data", str(tmp_path), "--host", "0.0.0.0"]
     found = subprocess.check_output([*isolated, sys.executable, "-c", TOKEN_CLIENT, *MYOKIN, *serve])
@@ -141,8 +153,6 @@ def test_beyond_loopback_everything_needs_the_token(myokin, tmp_path, isolated):
 
 
 def test_the_protocol_in_a_terminal_to_a_normalised_model(myokin, tmp_path, monkeypatch):
-    from edge.sources.sim import SimSource
-
     cue, cued = SimSource.cue, []
 
     def slow_to_understand(self, kind, *others):
@@ -152,9 +162,13 @@ def test_the_protocol_in_a_terminal_to_a_normalised_model(myokin, tmp_path, monk
     monkeypatch.setattr(SimSource, "cue", slow_to_understand)
     (tmp_path / "rig.toml").write_text('[devices.sim]\nkind = "sim"\nemg_channels = 2\n')
     (tmp_path / "p.toml").write_text(QUICK + '[[tasks]]\nname = "drinking"\nseconds = 4\n')
-    said = myokin("protocol", tmp_path / "rig.toml", tmp_path / "p.toml", "--data", data := tmp_path / "data", "--subject", "s01").out
+    said = myokin(
+        "protocol", tmp_path / "rig.toml", tmp_path / "p.toml", "--data", data := tmp_path / "data", "--subject", "s01"
+    ).out
     assert cued == ["pose", "elbow", "elbow", "rest", "contraction", "contraction", "drinking"]
-    assert re.search(r"!! elbow: .*turned only.*ok elbow: good.*ok biceps_brachii: signal-to-noise [34]\d dB", said, re.DOTALL)
+    assert re.search(
+        r"!! elbow: .*turned only.*ok elbow: good.*ok biceps_brachii: signal-to-noise [34]\d dB", said, re.DOTALL
+    )
     assert "reference take" in myokin("export", data, "--out", tmp_path / "d", "--normalise", "--window-ms", 200).err
     rows = rows_of(tmp_path / "d")
     assert set(rows.cue) <= {"", "drinking"}

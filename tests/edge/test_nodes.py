@@ -13,6 +13,8 @@ import pytest
 import ik_core
 from edge.errors import UserError
 from edge.nodes.pool import NodePool
+from edge.recording.recorder import Recorder
+from edge.rig import load_rig
 from ik_core.firmware import build, wire
 from storage import Session
 from tests.helpers import all_labels, until
@@ -48,7 +50,11 @@ class Cable:
         while not self.ended:
             select.select([self.master], [], [], 0.002)
             with self.lock:
-                ways = {self.master: self.node.stdin.fileno(), self.node.stdout.fileno(): self.master} if self.node else {self.master: None}
+                ways = (
+                    {self.master: self.node.stdin.fileno(), self.node.stdout.fileno(): self.master}
+                    if self.node
+                    else {self.master: None}
+                )
                 for source in select.select(list(ways), [], [], 0)[0]:
                     data = self.change(os.read(source, 4096))
                     if ways[source]:
@@ -74,7 +80,9 @@ def cable(folder):
 def rewriting(kind, change):
     """Alters the bodies of one kind of reply, and gives them a sound CRC."""
     parser = wire.Parser()
-    return lambda data: b"".join(m._replace(body=change(m.body) if m.kind == kind | wire.REPLY else m.body).encode() for m in parser.feed(data))
+    return lambda data: b"".join(
+        m._replace(body=change(m.body) if m.kind == kind | wire.REPLY else m.body).encode() for m in parser.feed(data)
+    )
 
 
 @pytest.mark.parametrize("board", ["qemu-m4", "qemu-m7"])
@@ -122,9 +130,6 @@ def test_a_wrong_node_is_dropped_and_another_model_refused(tmp_path):
 
 
 def test_recording_through_a_node_that_is_killed(tmp_path, simulated):
-    from edge.recording.recorder import Recorder
-    from edge.rig import load_rig
-
     with Recorder(rig := load_rig("sim").changed(nodes=["qemu"], node_deadline_ms=1000)) as recorder:
         recorder.wait_ready()
         recorder.use(Session(simulated / "s01").calibration())

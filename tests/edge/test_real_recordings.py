@@ -77,9 +77,13 @@ def ratios(myokin, first, rest, folder):
 
 
 def test_noraxon(shared, myokin, tmp_path):
-    parts = zip(*(cut(path, tmp_path, 21) for path in sorted((shared / "data/elbow-emg-noraxon").glob("*.csv"))), strict=True)
+    parts = zip(
+        *(cut(path, tmp_path, 21) for path in sorted((shared / "data/elbow-emg-noraxon").glob("*.csv"))), strict=True
+    )
     for name, (angle, *emg) in zip(("first", "rest"), parts, strict=True):
-        myokin("import", "--out", tmp_path / name, "--angle", f"elbow_flexion={angle}", *(f"--emg={path}" for path in emg))
+        myokin(
+            "import", "--out", tmp_path / name, "--angle", f"elbow_flexion={angle}", *(f"--emg={path}" for path in emg)
+        )
     print(found := ratios(myokin, tmp_path / "first", tmp_path / "rest", tmp_path))
     assert found["elbow_flexion"] <= 0.6
     assert "Verdict: good" in myokin("report", tmp_path / "first", "--out", tmp_path / "r.html").out

@@ -3,7 +3,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import threading
 import time
 
@@ -19,7 +18,7 @@ from labeller import Flag, tracking
 from storage import Session, verify
 from storage.parts import read_parts
 from storage.tables import column
-from tests.helpers import MYOKIN, all_labels, rms, started, until
+from tests.helpers import MYOKIN, all_labels, mounting, rms, started, until
 
 RAW_RIG = '[devices.sim]\nkind = "sim"\nsegments = []\n'
 
@@ -55,7 +54,10 @@ def for_seconds(recorder, seconds):
 def test_live_labels_are_those_of_label(myokin, tmp_path):
     myokin("record", "sim", "--out", tmp_path / "s", "--seconds", 4, "--subject", "s07")
     facts = json.loads(myokin("info", tmp_path / "s", "--json").out)
-    assert [(s["rate_hz"], len(s["channels"]), s["lost"]) for s in facts["streams"].values()] == [(2000, 16, 0), *[(200, 9, 0)] * 4]
+    assert [(s["rate_hz"], len(s["channels"]), s["lost"]) for s in facts["streams"].values()] == [
+        (2000, 16, 0),
+        *[(200, 9, 0)] * 4,
+    ]
     myokin("label", tmp_path / "s")
     live, later = all_labels(tmp_path / "s", "live"), all_labels(tmp_path / "s")
     assert np.isfinite(live.angles[:, 3]).mean() > 0.8
@@ -72,7 +74,11 @@ def test_signals_marks_and_a_second_recorder(myokin, raw_rig, tmp_path, kind):
             until(lambda: b"READY=1" in systemd.recv(999))
             process.stdin.write("lift <now>\n")
             process.stdin.flush()
-            until(lambda: b"lift" in next(path.glob("journal/*.journal")).read_bytes() and b"WATCHDOG=1" in systemd.recv(999))
+            until(
+                lambda: (
+                    b"lift" in next(path.glob("journal/*.journal")).read_bytes() and b"WATCHDOG=1" in systemd.recv(999)
+                )
+            )
             assert "already exists" in myokin("record", raw_rig, "--out", path, fails=True).err
             process.send_signal(kind)
             assert process.wait(60) == (-kind if kind == signal.SIGKILL else 0)
@@ -84,16 +90,10 @@ def test_signals_marks_and_a_second_recorder(myokin, raw_rig, tmp_path, kind):
     assert "lift <now>" in [event.text for event in Session(path).events()]
 
 
-def mounting(script, *arguments):
-    """Run a shell script that may mount things."""
-    if subprocess.run(["unshare", "--mount", "true"], capture_output=True).returncode:
-        pytest.skip("mounting needs root")
-    command = ["unshare", "--mount", "sh", "-c", script, "-", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-
-
 def test_a_disk_that_fills_stops_the_take_cleanly(raw_rig, tmp_path):
-    script = 'cd "$1"; shift; mkdir disk; mount -t tmpfs -o size=2m none disk; "$@" --out disk/s; echo $?; cp -r disk/s .'
+    script = (
+        'cd "$1"; shift; mkdir disk; mount -t tmpfs -o size=2m none disk; "$@" --out disk/s; echo $?; cp -r disk/s .'
+    )
     done = mounting(script, tmp_path, *MYOKIN, "record", raw_rig)
     assert done.stdout.split() == ["1"]
     assert "nearly full" in done.stderr
@@ -163,7 +163,11 @@ def test_an_unplugged_imu_flags_its_joints_and_stops_no_other(recorder, tmp_path
     recorder.start(tmp_path / "s", recorder.rig.take())
     for_seconds(recorder, 1)
     recorder.sources[0].unplugged = {"imu.hand"}
-    until(lambda: recorder.latest and recorder.latest.flags[-1, 6] & Flag.GAP and not recorder.latest.flags[-1, 3] & Flag.GAP)
+    until(
+        lambda: (
+            recorder.latest and recorder.latest.flags[-1, 6] & Flag.GAP and not recorder.latest.flags[-1, 3] & Flag.GAP
+        )
+    )
     recorder.sources[0].unplugged = set()
     until(lambda: not recorder.latest.flags[-1, 6] & Flag.GAP)
     recorder.stop()
@@ -176,7 +180,10 @@ def test_doctor(myokin, tmp_path):
         'w = { kind = "witmotion", port = "no-such-port", segment = "hand" }'
     )
     said = myokin("doctor", tmp_path / "rig.toml", "--taps", "--shake", fails=True).out
-    assert all(text in said for text in ("below 1 kHz", "Plug it in", "Set latency_ms = ", "The sensor on the forearm is devices.s."))
+    assert all(
+        text in said
+        for text in ("below 1 kHz", "Plug it in", "Set latency_ms = ", "The sensor on the forearm is devices.s.")
+    )
     assert undervoltage(tmp_path) is None
     (monitor := tmp_path / "class/hwmon/hwmon1").mkdir(parents=True)
     (monitor / "name").write_text("rpi_volt\n")
@@ -196,4 +203,7 @@ def test_predict_and_a_live_check(myokin, simulated, tmp_path):
         listener.bind(("127.0.0.1", 0))
         myokin("predict", model, tmp_path / "dead", "--seconds", 1.5, "--udp", f"127.0.0.1:{listener.getsockname()[1]}")
         assert json.loads(listener.recv(999)).items() >= {"valid": False, "flexion": None}.items()
-    assert json.loads(myokin("check", model, "--live", "sim", "--seconds", 2, "--json").out)["rmse_deg"]["elbow_flexion"] > 0
+    assert (
+        json.loads(myokin("check", model, "--live", "sim", "--seconds", 2, "--json").out)["rmse_deg"]["elbow_flexion"]
+        > 0
+    )

@@ -74,7 +74,10 @@ def test_serial_imus_beside_the_synthetic_board_and_a_pulled_cable(tmp_path):
     assert np.array_equal(np.isnan(values[:, 3]), values[:, 6] % 50 == 0)
     np.testing.assert_allclose(np.nanmedian(values[:, 2:4], axis=0), [9.80665, np.radians(1000)], 1e-6)
     assert not session.streams["imu.hand"].lost_exact
-    assert [event.text for event in session.events() if "hand" in event.text][-2:] == ["imu.hand fell silent", "imu.hand is back"]
+    assert [event.text for event in session.events() if "hand" in event.text][-2:] == [
+        "imu.hand fell silent",
+        "imu.hand is back",
+    ]
     numbers = session.read_whole("imu.forearm").values[:, 0]
     expected = [n for n in range(int(numbers[0]), int(numbers[-1]) + 1) if n % 50]
     assert numbers.tolist() == expected
@@ -116,7 +119,9 @@ def test_lsl_in_and_labels_out(tmp_path, isolated):
     )
     command = [*isolated, sys.executable, "-c", LSL_PEER, *MYOKIN, "record", "rig.toml", "--out", "s", "--seconds", "5"]
     environment = os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        command, cwd=tmp_path, env=environment, capture_output=True, text=True, stdin=subprocess.DEVNULL
+    )
     assert done.returncode == 0, done.stderr
     time, values = Session(tmp_path / "s").read_whole("emg")
     assert (np.diff(values[:, 0]) == 1000).all()
@@ -128,7 +133,10 @@ def test_lsl_in_and_labels_out(tmp_path, isolated):
 @pytest.mark.parametrize(
     ("text", "named"),
     [
-        ('[devices.a]\nkind = "witmotion"\nport = "x"\nsegmnt = "hand"', "devices.a.segmnt: there is no such key here. Did you mean segment?"),
+        (
+            '[devices.a]\nkind = "witmotion"\nport = "x"\nsegmnt = "hand"',
+            "devices.a.segmnt: there is no such key here. Did you mean segment?",
+        ),
         ('[devices.a]\nkind = "witmoton"', "devices.a.kind"),
         ('[devices.a]\nkind = "witmotion"\nport = "x"\nsegment = "hand"\nbaud = 9600', "devices.a.baud"),
         ('[devices.a]\nkind = "brainflow"\nboard = "cyton"\nport = "x"\nrate_hz = 1000', "devices.a.rate_hz"),
@@ -151,5 +159,9 @@ def test_the_rig_that_init_writes_survives_saving_and_its_examples_are_valid(myo
     path.write_bytes(text.replace('"right"', "“right”").replace("\n", "\r\n").encode(encoding))
     assert load_rig(path) == clean
     real = text[text.index("# An OpenBCI") :].splitlines()
-    path.write_text("\n".join(line[2:] if line.startswith("# [") or " = " in line[:20] and line[0] == "#" else line for line in real))
+    path.write_text(
+        "\n".join(
+            line[2:] if line.startswith("# [") or (" = " in line[:20] and line[0] == "#") else line for line in real
+        )
+    )
     assert list(load_rig(path).streams) == ["emg", "imu.upper_arm", "imu.forearm", "robot"]

@@ -7,8 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from storage import Session, verify
-from tests.edge.test_recorder import mounting
-from tests.helpers import MYOKIN, started, until, write_csv
+from tests.helpers import MYOKIN, mounting, started, until, write_csv
 from tests.training_export.sessions import make, rows_of
 
 
@@ -26,13 +25,24 @@ def test_amendments_reach_the_export_and_a_withdrawal_finds_everything(myokin, s
     myokin("amend", study / "take4", "--reject-take")
     assert "a slip" in myokin("info", study / "take2").out
     myokin("export", study, "--out", tmp_path / "d", "--workers", 1)
-    assert sorted(rows_of(tmp_path / "d", split).subject.unique().tolist() for split in ("train", "test")) == [["s01"], ["s03"]]
+    assert sorted(rows_of(tmp_path / "d", split).subject.unique().tolist() for split in ("train", "test")) == [
+        ["s01"],
+        ["s03"],
+    ]
     rows = rows_of(tmp_path / "d").query("session == 'take2'")
     assert len(rows)
     assert not ((rows.start_time <= 7.5) & (rows.end_time >= 5)).any()
     myokin("study", "backup", study, tmp_path / "usb")
     found = json.loads(myokin("study", "find", study, "s01", tmp_path / "m.onnx", tmp_path / "d", "--json").out)
-    assert sorted(item["kind"] for item in found) == ["copy", "copy", "dataset", "dataset", "model", "session", "session"]
+    assert sorted(item["kind"] for item in found) == [
+        "copy",
+        "copy",
+        "dataset",
+        "dataset",
+        "model",
+        "session",
+        "session",
+    ]
 
 
 def test_calibrations_belong_to_a_person_and_a_fitting(myokin, session, simulated, tmp_path):
@@ -51,14 +61,28 @@ def test_a_published_dataset_holds_nothing_private(myokin, tmp_path, layout):
     planted = ["Zelda", "Quixote", "SN4471", "2031-07-09", "sore elbow", str(tmp_path), "s02"]
     for number, consent in enumerate(["--consent", "--no-consent", "--consent"], 1):
         myokin("study", "participant", study, subject := f"s{number:02d}", consent, *["--age", 41] * (number == 1))
-        emg = write_csv(tmp_path / "Quixote SN4471.csv", "time,value", time, np.random.default_rng(number).normal(0, 50, 8000))
+        emg = write_csv(
+            tmp_path / "Quixote SN4471.csv", "time,value", time, np.random.default_rng(number).normal(0, 50, 8000)
+        )
         angle = write_csv(tmp_path / "Zelda.csv", "time,value", time, 9 * time)
         files = ["--emg", emg, "--angle", f"elbow_flexion={angle}"]
-        myokin("import", "--out", take := study / f"2031-07-09 Zelda {number}", *files, "--subject", subject, "--notes", "sore elbow")
+        myokin(
+            "import",
+            "--out",
+            take := study / f"2031-07-09 Zelda {number}",
+            *files,
+            "--subject",
+            subject,
+            "--notes",
+            "sore elbow",
+        )
         myokin("label", take, "--name", "Quixote")
         myokin("amend", take, "--reject", "1:2", "--reason", "Zelda sneezed")
         planted.append(Session(take).manifest.created[:10])
-    assert "s02 has not consented" in myokin("export", study, "--out", tmp_path / "d", "--publish", "--format", layout, "--workers", 1).err
+    assert (
+        "s02 has not consented"
+        in myokin("export", study, "--out", tmp_path / "d", "--publish", "--format", layout, "--workers", 1).err
+    )
     for path in (path for path in (tmp_path / "d").rglob("*") if path.is_file()):
         content = str(path.relative_to(tmp_path)).encode() + path.read_bytes()
         content += str(pq.read_table(path).select(range(4)).to_pydict()).encode() if path.suffix == ".parquet" else b""
@@ -103,6 +127,16 @@ def test_the_overview(myokin, study):
     shutil.copytree(study / "take2", study / "broken")
     (study / "broken/session.json").write_text("{")
     data = json.loads(myokin("study", "overview", study, "--check", "--json").out)
-    cells = {cell["subject"]: (round(cell["usable_minutes"] * 60), cell["verdicts"], cell["without_copy"]) for cell in data["cells"]}
-    assert (cells["s01"], cells["s02"], cells[None]) == ((12, {"good": 1}, 1), (20, {"good": 1}, 1), (0, {"damaged": 1}, 1))
-    assert subprocess.run([*MYOKIN, "study", "overview", study], capture_output=True, text=True).stdout.count("0.3 min") == 3
+    cells = {
+        cell["subject"]: (round(cell["usable_minutes"] * 60), cell["verdicts"], cell["without_copy"])
+        for cell in data["cells"]
+    }
+    assert (cells["s01"], cells["s02"], cells[None]) == (
+        (12, {"good": 1}, 1),
+        (20, {"good": 1}, 1),
+        (0, {"damaged": 1}, 1),
+    )
+    assert (
+        subprocess.run([*MYOKIN, "study", "overview", study], capture_output=True, text=True).stdout.count("0.3 min")
+        == 3
+    )

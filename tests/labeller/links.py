@@ -10,7 +10,9 @@ LATENCY = 0.001
 def arrivals(true, burst, seed=0):
     """Samples wait for the link's next burst, which is late by a little."""
     bursts = np.ceil(true / burst).astype(int)
-    return np.maximum.accumulate(bursts * burst + LATENCY + np.random.default_rng(seed).exponential(0.002, bursts[-1] + 1)[bursts])
+    return np.maximum.accumulate(
+        bursts * burst + LATENCY + np.random.default_rng(seed).exponential(0.002, bursts[-1] + 1)[bursts]
+    )
 
 
 def fitted(rate, counter, arrival, **options):

@@ -34,8 +34,13 @@ def take_of(sim, seconds):
 def clips_of(sim, kinds, seconds=8.0):
     """The pose and the moves, each a take of its own."""
     lead = lead_in(sim.subject.reaction)
-    takes = (sim.another_take(kind, in_turn([(kind, 3 * seconds + lead)], sim.subject.reaction)) for kind in ("pose", *kinds))
-    pose, *moves = (labeller.Clip(take_of(t, seconds * (3 if k == "free" else 1))) for k, t in zip(("pose", *kinds), takes, strict=True))
+    takes = (
+        sim.another_take(kind, in_turn([(kind, 3 * seconds + lead)], sim.subject.reaction)) for kind in ("pose", *kinds)
+    )
+    pose, *moves = (
+        labeller.Clip(take_of(t, seconds * (3 if k == "free" else 1)))
+        for k, t in zip(("pose", *kinds), takes, strict=True)
+    )
     return pose, list(zip(kinds, moves, strict=True))
 
 

@@ -26,12 +26,16 @@ def test_any_mounting_is_found_without_magnetometers(seed, side):
     assert np.max(arm) < 2
     assert (thorax < (1, 8, 1)).all()  # its twist rests on the shoulder's centre, which moves with the girdle
     forearm = calibration.sensors["forearm"]
-    assert np.linalg.norm(np.subtract(forearm.proximal_m, forearm.distal_m)) == pytest.approx(sim.subject.forearm_length, abs=0.03)
+    assert np.linalg.norm(np.subtract(forearm.proximal_m, forearm.distal_m)) == pytest.approx(
+        sim.subject.forearm_length, abs=0.03
+    )
     assert Calibration.from_dict(json.loads(json.dumps(calibration.to_dict()))) == calibration
 
 
 @pytest.mark.parametrize("magnetometer", [True, False])
-@pytest.mark.parametrize("kinds", [("free",), ("elbow",), ("elbow", "pronation"), ("wrist_flexion", "shoulder_abduction"), MOVES[:6]])
+@pytest.mark.parametrize(
+    "kinds", [("free",), ("elbow",), ("elbow", "pronation"), ("wrist_flexion", "shoulder_abduction"), MOVES[:6]]
+)
 def test_any_subset_of_moves_is_right_or_says_how_wrong(kinds, magnetometer):
     sim = simulator(4, mounting="random", magnetometer=magnetometer)
     calibration = labeller.calibrate(*clips_of(sim, kinds))
@@ -54,8 +58,12 @@ def test_a_pose_alone_says_what_it_assumes_and_needs_a_compass():
 
 def test_the_forward_axis_can_be_named():
     pose = clips_of(simulator(), ())[0]
-    ahead, back = (np.array(labeller.calibrate(pose, forward=axis).sensors["thorax"].rotation_wxyz) for axis in ("+z", "-z"))
-    assert np.degrees(np.linalg.norm(rotations.log(product(ahead, rotations.inverse(back))))) == pytest.approx(180, abs=1)
+    ahead, back = (
+        np.array(labeller.calibrate(pose, forward=axis).sensors["thorax"].rotation_wxyz) for axis in ("+z", "-z")
+    )
+    assert np.degrees(np.linalg.norm(rotations.log(product(ahead, rotations.inverse(back))))) == pytest.approx(
+        180, abs=1
+    )
     with pytest.raises(LabelError, match="points up or down"):
         labeller.calibrate(pose, forward="y")
 
@@ -77,19 +85,25 @@ def test_swapped_sensors_are_named(kinds):
 )
 def test_unit_mistakes_are_named(factors, message):
     with pytest.raises(LabelError, match=f"unit mistake.*{message}"):
-        labeller.calibrate(*spoiled(("elbow",), lambda name, time, values: (name, time, values * np.repeat(factors, 3))))
+        labeller.calibrate(
+            *spoiled(("elbow",), lambda name, time, values: (name, time, values * np.repeat(factors, 3)))
+        )
 
 
 def test_a_pose_that_moves_and_a_move_that_does_not_are_named():
     pose, [(_, elbow)] = clips_of(simulator(), ("elbow",))
     with pytest.raises(LabelError, match="pose was not still"):
         labeller.calibrate(elbow)
-    assert "move elbow the forearm turned only" in labeller.calibrate(pose, [("elbow", replace(pose, start=1))]).notes[0]
+    assert (
+        "move elbow the forearm turned only" in labeller.calibrate(pose, [("elbow", replace(pose, start=1))]).notes[0]
+    )
     with pytest.raises(LabelError, match="Choose from: elbow"):
         labeller.calibrate(pose, [("knee", elbow)])
 
 
-@pytest.mark.parametrize("damage", [{"side": "up"}, {"sensors": {"hand": {"rotation_wxyz": [2, 0, 0, 0]}}}, {"sensors": 3}])
+@pytest.mark.parametrize(
+    "damage", [{"side": "up"}, {"sensors": {"hand": {"rotation_wxyz": [2, 0, 0, 0]}}}, {"sensors": 3}]
+)
 def test_a_damaged_calibration_is_refused(damage):
     with pytest.raises(LabelError, match="damaged"):
         Calibration.from_dict({"side": "right", "sensors": {}} | damage)

@@ -7,14 +7,20 @@ from labeller import INVALID, Flag, LabelError
 from tests.helpers import rms
 from tests.labeller.simulated import calibration_of, changed, clips_of, errors, label, simulator, take_of
 
+FROM_THE_POSE = (Cue("pose", -5, 8),)
 STILL = {"trunk": "still", "girdle": False}
 TWO = {"segments": ("upper_arm", "forearm")}
 ROBOT = {"segments": ("upper_arm",), "robot": True, "magnetometer": False, "second_accelerometer": True}
 #: Each method's rig and speed, and how many angles it gives.
-RIGS = {"ukf": (TWO | {"magnetometer": False}, 90, 5), "zhou": (TWO, 90, 5), "gamma": (ROBOT, 30, 4), "mihelj": (ROBOT, 30, 7)}
+RIGS = {
+    "ukf": (TWO | {"magnetometer": False}, 90, 5),
+    "zhou": (TWO, 90, 5),
+    "gamma": (ROBOT, 30, 4),
+    "mihelj": (ROBOT, 30, 7),
+}
 
 
-def rigged(method, cues=(Cue("pose", -5, 8),), side="right", **rig):
+def rigged(method, cues=FROM_THE_POSE, side="right", **rig):
     return simulator(0, cues, subject=STILL | {"speed": RIGS[method][1], "side": side}, **RIGS[method][0] | rig)
 
 
@@ -29,13 +35,18 @@ def test_each_gives_its_angles_and_no_others(method, side):
     assert (labels.flags[:, given:] & Flag.NO_SENSOR).all()
     assert np.array_equal(np.isnan(labels.angles + labels.sd), (labels.flags & INVALID) != 0)
     if method != "ukf":
-        assert rms(np.linalg.norm(labels.positions["wrist"] - sim.subject.reach(sim.angles(labels.time))[1], axis=1)) < 0.025
+        assert (
+            rms(np.linalg.norm(labels.positions["wrist"] - sim.subject.reach(sim.angles(labels.time))[1], axis=1))
+            < 0.025
+        )
 
 
 @pytest.mark.parametrize("method", RIGS)
 def test_chunking_and_a_gap(method):
     sim = rigged(method)
-    take = changed(take_of(sim, 12), lambda n, t, v: (n, *(x[(t < 7) | (t > 7.5) | (n != "imu.upper_arm")] for x in (t, v))))
+    take = changed(
+        take_of(sim, 12), lambda n, t, v: (n, *(x[(t < 7) | (t > 7.5) | (n != "imu.upper_arm")] for x in (t, v)))
+    )
     whole, pieces = (label(take, calibration_of(sim), method, step=step) for step in (100, 0.0625))
     np.testing.assert_allclose(pieces.angles, whole.angles, atol=1e-9)
     assert np.isnan(whole.angles[(whole.time > 7) & (whole.time < 7.5)]).all()
@@ -45,7 +56,9 @@ def test_chunking_and_a_gap(method):
 @pytest.mark.parametrize("method", ["gamma", "mihelj"])
 def test_a_straight_hanging_arm_and_an_unreachable_wrist_are_flagged(method):
     sim = rigged(method, [Cue("pose", -5, 10)])
-    take = changed(take_of(sim, 20), lambda n, t, v: (n, t, v + (n == "robot") * (t > 15)[:, None] * np.eye(v.shape[1])[0]))
+    take = changed(
+        take_of(sim, 20), lambda n, t, v: (n, t, v + (n == "robot") * (t > 15)[:, None] * np.eye(v.shape[1])[0])
+    )
     labels = label(take, calibration_of(sim), method)
     hanging = (labels.time > 1) & (labels.time < 5)
     assert (labels.flags[hanging][:, [0, 2, 3]] & Flag.POLE).all()
@@ -61,7 +74,10 @@ def test_gamma_calibrates_from_an_accelerometer_alone():
         return labeller.Take(streams, {name: (t, v[:, :3]) for name, (t, v) in take.chunks.items()})
 
     pose, moves = clips_of(sim, ("shoulder_flexion", "reach"), 40)
-    clips = [(kind, labeller.Clip(bare(clip.take))) for kind, (_, clip) in zip(("shoulder_flexion", "free"), moves, strict=True)]
+    clips = [
+        (kind, labeller.Clip(bare(clip.take)))
+        for kind, (_, clip) in zip(("shoulder_flexion", "free"), moves, strict=True)
+    ]
     calibration = labeller.calibrate(labeller.Clip(bare(pose.take)), clips)
     assert rms(errors(sim, label(bare(take_of(sim, 60)), calibration, "gamma"))[:, :4]).max() < 8
 
@@ -77,10 +93,15 @@ def test_the_ukf_passes_through_the_papers_gimbal_lock():
 def test_zhou_sees_a_shrug():
     sim = rigged("zhou", [Cue("rest", -5, 8), Cue("shrug", 3)])
     labels = label(take_of(sim, 40), calibration_of(sim), "zhou", offline=True)
-    assert np.corrcoef(labels.positions["shoulder_shift"][200:-5, 1], sim.truth(labels.time).shoulder[200:-5, 2])[0, 1] > 0.9
+    assert (
+        np.corrcoef(labels.positions["shoulder_shift"][200:-5, 1], sim.truth(labels.time).shoulder[200:-5, 2])[0, 1]
+        > 0.9
+    )
 
 
-@pytest.mark.parametrize(("method", "lacking"), [("zhou", "mag in imu.upper_arm"), ("gamma", "robot"), ("markers", "markers")])
+@pytest.mark.parametrize(
+    ("method", "lacking"), [("zhou", "mag in imu.upper_arm"), ("gamma", "robot"), ("markers", "markers")]
+)
 def test_missing_sensors_are_named(method, lacking):
     sim = rigged("ukf")
     with pytest.raises(LabelError, match=f"needs {lacking}"):

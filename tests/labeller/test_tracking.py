@@ -33,12 +33,18 @@ def test_without_magnetometers_a_take_finds_its_own_headings(offline):
 def test_facing_and_side_change_nothing(changes):
     usual, other = simulator(), simulator(subject=changes)
     calibration = calibration_of(other if "side" in changes else usual)
-    assert np.degrees(rms(labelled(other, 30, calibration)[0].angles[:5990] - labelled(usual, 30)[0].angles[:5990])).max() < 2.5
+    assert (
+        np.degrees(rms(labelled(other, 30, calibration)[0].angles[:5990] - labelled(usual, 30)[0].angles[:5990])).max()
+        < 2.5
+    )
 
 
 @pytest.mark.parametrize("offline", [False, True])
 def test_any_chunking_gives_the_same_bits(offline):
-    take = changed(take_of(sim := simulator(), 6), lambda n, t, v: (n, *(x[(t < 2) | (t > 2.4) | (n != "imu.hand")] for x in (t, v))))
+    take = changed(
+        take_of(sim := simulator(), 6),
+        lambda n, t, v: (n, *(x[(t < 2) | (t > 2.4) | (n != "imu.hand")] for x in (t, v))),
+    )
     whole, *others = (label(take, calibration_of(sim), offline=offline, step=step) for step in (100, 0.0125, 0.75))
     for other in others:
         for field in ("time", "angles", "sd", "flags"):
@@ -48,7 +54,9 @@ def test_any_chunking_gives_the_same_bits(offline):
 @pytest.mark.parametrize("length", [0.05, 0.5, 0.9])
 def test_no_label_spans_a_dropout(length):
     sim = simulator()
-    take = changed(take_of(sim, 30), lambda n, t, v: (n, *(x[(t < 10) | (t > 10 + length) | (n != "imu.forearm")] for x in (t, v))))
+    take = changed(
+        take_of(sim, 30), lambda n, t, v: (n, *(x[(t < 10) | (t > 10 + length) | (n != "imu.forearm")] for x in (t, v)))
+    )
     labels = label(take, calibration_of(sim))
     inside = (labels.time > 10) & (labels.time < 10 + length)
     assert (labels.flags[inside, 3:] & Flag.GAP).all()
@@ -58,15 +66,24 @@ def test_no_label_spans_a_dropout(length):
 
 
 def test_opposite_gyro_biases_over_half_an_hour_with_still_spells():
-    faults = [Fault("gyro_bias", s, size=0.05 * (-1) ** i) for i, s in enumerate(("thorax", "upper_arm", "forearm", "hand"))]
-    sim = simulator(1, [Cue("rest", start, 120) for start in range(100, 1800, 300)], faults, mounting="random", magnetometer=False, imu_rate=50)
+    faults = [
+        Fault("gyro_bias", s, size=0.05 * (-1) ** i) for i, s in enumerate(("thorax", "upper_arm", "forearm", "hand"))
+    ]
+    sim = simulator(
+        1,
+        [Cue("rest", start, 120) for start in range(100, 1800, 300)],
+        faults,
+        mounting="random",
+        magnetometer=False,
+        imu_rate=50,
+    )
     labels, error = labelled(sim, 1800, step=60)
     assert silently_wrong(labels, error) < 0.02
     assert np.isfinite(error[:, 1:]).mean() > 0.9
 
 
 def test_a_magnet_is_ridden_out():
-    labels, error = labelled(simulator(faults=[Fault("magnet", "forearm", 15, 25)]))
+    _, error = labelled(simulator(faults=[Fault("magnet", "forearm", 15, 25)]))
     assert rms(error).max() < 3
     assert np.isfinite(error).mean() > 0.97
 
@@ -96,7 +113,9 @@ def test_small_circles_at_a_pole(task):
 
 
 def test_fewer_sensors_of_differing_rates_give_what_they_can():
-    sim = simulator(subject={"trunk": "still"}, segments=("upper_arm", "forearm"), imu_rate={"upper_arm": 60, "forearm": 100})
+    sim = simulator(
+        subject={"trunk": "still"}, segments=("upper_arm", "forearm"), imu_rate={"upper_arm": 60, "forearm": 100}
+    )
     labels, error = labelled(sim, 40)
     assert rms(error[:, :5]).max() < 5
     assert (labels.flags[:, :3] & Flag.ASSUMED_TRUNK).all()

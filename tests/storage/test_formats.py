@@ -36,15 +36,71 @@ TEXTS = [
     (DOT, "--imu=hand=", [], 120, 13, 2, {"acc_x": (6, 1), "gyr_z": (11, DEG), "mag_x": (12, 1), "quat_w": (2, 1)}),
     (NORAXON, "--emg=", [], 2000, 1, 1, {"Noraxon Ultium-RT LAT. TRICEPS": (1, 1)}),
     ("../arm-emg-xsens/DATASET_MAESTRO.csv", "--emg=", ["--emg-channels=EMG_*"], 100, 10, 1, {"EMG_RT_EXT": (2, 1)}),
-    ("../arm-emg-xsens/MT_0120116E_000-000_10B4151A.txt", "--imu=thorax=", ["--imu-rate=100"], 100, 4, 13, {"quat_x": (3, 1)}),
-    ("apdm-csv/imuData01.csv", "--imu=hand=", ["--sensor=hand=Upper"], 128, 13, 4, {"acc_x": (16, 1), "quat_w": (25, 1)}),
-    ("apdm-csv/apdm_format7.csv", "--imu=thorax=", ["--sensor=thorax=chest"], 128, 13, 3, {"gyr_y": (61, 1), "quat_w": (67, 1)}),
+    (
+        "../arm-emg-xsens/MT_0120116E_000-000_10B4151A.txt",
+        "--imu=thorax=",
+        ["--imu-rate=100"],
+        100,
+        4,
+        13,
+        {"quat_x": (3, 1)},
+    ),
+    (
+        "apdm-csv/imuData01.csv",
+        "--imu=hand=",
+        ["--sensor=hand=Upper"],
+        128,
+        13,
+        4,
+        {"acc_x": (16, 1), "quat_w": (25, 1)},
+    ),
+    (
+        "apdm-csv/apdm_format7.csv",
+        "--imu=thorax=",
+        ["--sensor=thorax=chest"],
+        128,
+        13,
+        3,
+        {"gyr_y": (61, 1), "quat_w": (67, 1)},
+    ),
     ("delsys/discover142.csv", "--emg=", [], 1259.2593, 7, 6, {"EMG 02 04284: EMG 1": (7, 1e3)}),
-    ("delsys/discover142.csv", "--imu=hand=", ["--sensor=hand=EMG 02"], 148.1481, 6, 6, {"acc_y": (9, G), "gyr_x": (11, DEG)}),
+    (
+        "delsys/discover142.csv",
+        "--imu=hand=",
+        ["--sensor=hand=EMG 02"],
+        148.1481,
+        6,
+        6,
+        {"acc_y": (9, G), "gyr_x": (11, DEG)},
+    ),
     ("delsys/discover164_link.csv", "--emg=", [], 1925.9259, 8, 7, {"EMG 02 04284: EMG 1": (9, 1e3)}),
-    ("delsys/discover170.csv", "--emg=", ["--emg-channels=EMG 0*: EMG*"], 1259.2593, 6, 7, {"EMG 01 03558: EMG 1": (0, 1e3)}),
-    ("delsys-emgworks/truncated_trigno_sample.csv", "--emg=", [], 1259.259, 2, 18, {"Mini sensor 11: EMG 11": (15, 1e6)}),
-    ("delsys-emgworks/truncated_trigno_sample.csv", "--imu=hand=", ["--sensor=hand=*10"], 148.1481, 6, 18, {"acc_x": (3, G), "gyr_z": (13, DEG)}),
+    (
+        "delsys/discover170.csv",
+        "--emg=",
+        ["--emg-channels=EMG 0*: EMG*"],
+        1259.2593,
+        6,
+        7,
+        {"EMG 01 03558: EMG 1": (0, 1e3)},
+    ),
+    (
+        "delsys-emgworks/truncated_trigno_sample.csv",
+        "--emg=",
+        [],
+        1259.259,
+        2,
+        18,
+        {"Mini sensor 11: EMG 11": (15, 1e6)},
+    ),
+    (
+        "delsys-emgworks/truncated_trigno_sample.csv",
+        "--imu=hand=",
+        ["--sensor=hand=*10"],
+        148.1481,
+        6,
+        18,
+        {"acc_x": (3, G), "gyr_z": (13, DEG)},
+    ),
     ("openbci-gui/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt", "--emg=", [], 250, 8, 5, {"EXG Channel 7": (8, 1)}),
     ("ximu3/Inertial.csv", "--imu=hand=", [], 49.85, 13, 1, {"gyr_x": (1, DEG), "acc_z": (6, G)}),
     ("ximu3/Quaternion.csv", "--imu=hand=", [], 49.85, 4, 1, {"quat_w": (1, 1)}),
@@ -56,7 +112,11 @@ TEXTS = [
 def test_text_samples(shared, imported, file, option, others, rate, count, skip, columns):
     path = shared / "data/formats" / file
     stream, (_, values) = imported(f"{option}{path}", *others)
-    assert (stream.rate_hz, len(stream.channels), stream.lost) == (pytest.approx(rate, 1e-4), count, pytest.approx(0, abs=9 * ("ximu3" in file)))
+    assert (stream.rate_hz, len(stream.channels), stream.lost) == (
+        pytest.approx(rate, 1e-4),
+        count,
+        pytest.approx(0, abs=9 * ("ximu3" in file)),
+    )
     rows = raw_rows(path, skip, "\t" if "MT_" in file else ",")
     for channel, (column, factor) in columns.items():
         expected = [float(row[column]) * factor for row in rows if len(row) > column and row[column].strip()]
@@ -121,7 +181,11 @@ def test_brainflows_own_writer_with_a_loss(imported, tmp_path):
 
     index = np.delete(np.arange(3000), np.arange(1000, 1300))
     table = np.zeros((24, len(index)))
-    table[0], table[1:9], table[22] = index % 256, np.random.default_rng(0).normal(0, 50, (8, len(index))), 1.7e9 + (index // 8 + 1) * 0.032
+    table[0], table[1:9], table[22] = (
+        index % 256,
+        np.random.default_rng(0).normal(0, 50, (8, len(index))),
+        1.7e9 + (index // 8 + 1) * 0.032,
+    )
     with warnings.catch_warnings(action="ignore"):
         DataFilter.write_file(table, str(tmp_path / "raw.csv"), "w")
     stream, (time, values) = imported("--emg", tmp_path / "raw.csv")
@@ -134,14 +198,27 @@ def test_brainflows_own_writer_with_a_loss(imported, tmp_path):
 @pytest.mark.parametrize(
     ("header", "row"),
     [
-        ("time\tDeviceName\tAccX(g)\tAccY(g)\tAccZ(g)\tAsX(°/s)\tAsY(°/s)\tAsZ(°/s)\tVersion()", "2024-5-7 09:10:{s:06.3f}\t{d}\t{v}\t1.2.3"),
-        ("Time,Device name,Chip Time(),Acceleration X(g),Acceleration Y(g),Acceleration Z(g),Angular velocity X(°/s),Angular velocity Y(°/s),Angular velocity Z(°/s)", " 09:10:{s:06.3f},{d},null,{v}"),
-        ("StartTime: 2024-05-07 09:10:00.000\naddress\tTime(s)\tax(g)\tay(g)\taz(g)\twx(deg/s)\twy(deg/s)\twz(deg/s)", "{d}\t 09:10:{s:06.3f}\t{v}"),
+        (
+            "time\tDeviceName\tAccX(g)\tAccY(g)\tAccZ(g)\tAsX(°/s)\tAsY(°/s)\tAsZ(°/s)\tVersion()",
+            "2024-5-7 09:10:{s:06.3f}\t{d}\t{v}\t1.2.3",
+        ),
+        (
+            "Time,Device name,Chip Time(),Acceleration X(g),Acceleration Y(g),Acceleration Z(g),Angular velocity X(°/s),Angular velocity Y(°/s),Angular velocity Z(°/s)",
+            " 09:10:{s:06.3f},{d},null,{v}",
+        ),
+        (
+            "StartTime: 2024-05-07 09:10:00.000\naddress\tTime(s)\tax(g)\tay(g)\taz(g)\twx(deg/s)\twy(deg/s)\twz(deg/s)",
+            "{d}\t 09:10:{s:06.3f}\t{v}",
+        ),
     ],
 )
 def test_witmotion_logs_of_two_sensors(imported, tmp_path, header, row):
     gap = "," if "," in header else "\t"
-    rows = (row.format(s=(i // 4 + 1) * 0.04, d=name, v=gap.join(map(str, [0, 0, 1, i % 90, k, 0]))) for i in range(1000) for k, name in enumerate(["0x50", "0x51"]))
+    rows = (
+        row.format(s=(i // 4 + 1) * 0.04, d=name, v=gap.join(map(str, [0, 0, 1, i % 90, k, 0])))
+        for i in range(1000)
+        for k, name in enumerate(["0x50", "0x51"])
+    )
     (path := tmp_path / "log.txt").write_text("\n".join([header, *rows]) + "\n")
     stream, (time, values) = imported("--imu", f"hand={path}", "--sensor", "hand=0x51")
     assert stream.rate_hz == 100
@@ -151,7 +228,9 @@ def test_witmotion_logs_of_two_sensors(imported, tmp_path, header, row):
 
 def test_noraxon_with_its_description(imported, tmp_path):
     head = '"type","begin_time","frequency","count"\n"record",0,2000,50\n\n"time","Activity","Marker","RT BICEPS (uV)","Elbow (deg)"\n'
-    (path := tmp_path / "all.csv").write_text(head + "".join(f'{i / 2000},"",,{(-1) ** i * 9},{i}\n' for i in range(50)))
+    (path := tmp_path / "all.csv").write_text(
+        head + "".join(f'{i / 2000},"",,{(-1) ** i * 9},{i}\n' for i in range(50))
+    )
     stream, (_, values) = imported("--emg", path)
     assert (stream.channels, stream.rate_hz, values[:2, 0].tolist()) == (["RT BICEPS"], 2000, [9, -9])
 
@@ -159,7 +238,9 @@ def test_noraxon_with_its_description(imported, tmp_path):
 @pytest.mark.parametrize(("degrees", "value"), [("yes", 90), ("no", np.pi / 2)])
 def test_mot(imported, tmp_path, degrees, value):
     rows = "".join(f"      {i / 100:.8f}\t     3.0\t  {value}\n" for i in range(20))
-    (path := tmp_path / "ik.mot").write_text(f"Coordinates\nnRows=20\ninDegrees={degrees}\n\nendheader\ntime\tpelvis_tx\telbow_flexion\n{rows}")
+    (path := tmp_path / "ik.mot").write_text(
+        f"Coordinates\nnRows=20\ninDegrees={degrees}\n\nendheader\ntime\tpelvis_tx\telbow_flexion\n{rows}"
+    )
     stream, (_, values) = imported("--angle", f"all={path}")
     assert (stream.channels, values[0, 0]) == (["elbow_flexion"], pytest.approx(90))
 

@@ -24,7 +24,9 @@ TIMES = {
     "time_us": lambda t: f"{t * 1e6:.0f}",
     "timestamp": lambda t: f"{1.7e12 + t * 1e3:.0f}",
     "Time": lambda t: (datetime(2024, 2, 29, 23, 59, 59, 900000) + timedelta(seconds=t)).isoformat(" ", "milliseconds"),
-    "Zeit": lambda t: (datetime(2024, 2, 1, 23, 59, 59, 900000) + timedelta(seconds=t)).strftime("%d/%m/%Y %H:%M:%S.%f"),
+    "Zeit": lambda t: (datetime(2024, 2, 1, 23, 59, 59, 900000) + timedelta(seconds=t)).strftime(
+        "%d/%m/%Y %H:%M:%S.%f"
+    ),
 }
 
 
@@ -48,10 +50,17 @@ def emg_of(path, **options):
 def test_a_file_as_people_save_it(tmp_path_factory, marks, encoding, end, title, clock, unit, cell, batch, tail):
     rows = [[clock, f"biceps{unit[0]}", f"triceps{unit[0]}"]]
     for i, values in enumerate(VALUES):
-        rows.append([c.replace(".", marks[1]) for c in (TIMES[clock](float(TIME[i // batch * batch])), *(f"{v * unit[1]:.9g}" for v in values))])
+        rows.append(
+            [
+                c.replace(".", marks[1])
+                for c in (TIMES[clock](float(TIME[i // batch * batch])), *(f"{v * unit[1]:.9g}" for v in values))
+            ]
+        )
     lines = [marks[0].join(map(cell.format, row)) + marks[0] * (tail & 1) for row in rows]
     lines[100:100] = ["", marks[0] * 2] * (tail >> 1 & 1)
-    (path := tmp_path_factory.mktemp("saved") / "emg.csv").write_bytes((end.join(title + lines) + end * (tail >> 2)).encode(encoding))
+    (path := tmp_path_factory.mktemp("saved") / "emg.csv").write_bytes(
+        (end.join(title + lines) + end * (tail >> 2)).encode(encoding)
+    )
     session = emg_of(path)
     assert (session.streams["emg"].channels, session.streams["emg"].rate_hz) == (["biceps", "triceps"], 1000)
     np.testing.assert_allclose(session.read_whole("emg").time, TIME, atol=1e-9)
@@ -85,6 +94,7 @@ GOOD = "time,a,b\n" + "".join(f"{i / 1000},{i % 7}.5,-3.25\n" for i in range(50)
         (GOOD.replace("0.02,6.5", "0.02,6.5,1"), "line 22 has 4 cells"),
         (GOOD.replace("0.02,", "0.002,"), "goes back"),
         (GOOD.replace("0.02,", ","), "sample 21 has no time"),
+        (GOOD.replace("0.02,", "#DIV/0!,"), "line 22 has '#DIV/0!'"),
         (GOOD.partition("\n")[2], "no header"),
         ("a,b\n1,2\n3,4\n", "--emg-rate"),
         ("time,a\n0,1\n1,2\n2,3\n3,1\n", "--time-unit"),
@@ -114,7 +124,11 @@ def test_bad_rows_can_be_skipped_aloud(myokin, tmp_path):
 
 def test_fuzzed_samples_are_refused_or_read(shared, tmp_path):
     rng, outcomes = np.random.default_rng(0), set()
-    texts = [path for path in sorted((shared / "data/formats").glob("*/*")) if path.suffix in (".csv", ".txt", ".sto") and "LIC" not in path.name]
+    texts = [
+        path
+        for path in sorted((shared / "data/formats").glob("*/*"))
+        if path.suffix in (".csv", ".txt", ".sto") and "LIC" not in path.name
+    ]
     for path in [*texts, shared / "data/arm-imu-optical/pose/hand.csv"] * 20:
         data = bytearray(b"\n".join(path.read_bytes().split(b"\n")[:28]))
         for _ in range(rng.integers(1, 5)):
@@ -122,7 +136,14 @@ def test_fuzzed_samples_are_refused_or_read(shared, tmp_path):
             junk = [b"", b",", b"\t", b"\n", b'"', b"-", b"9e999", b"\xff", b"0", b":"][rng.integers(10)]
             data[at : at + rng.choice([0, 1, 5, 300, 10**6], p=[0.3, 0.3, 0.2, 0.15, 0.05])] = junk
         (file := tmp_path / "fuzzed").write_bytes(data)
-        for request in (Request(emg=[file]), Request(imu={"hand": file}, sensor={"hand": "*1*"} if "elsys" in str(path) else {}, imu_rate=100 if "MT2" in path.name else None)):
+        for request in (
+            Request(emg=[file]),
+            Request(
+                imu={"hand": file},
+                sensor={"hand": "*1*"} if "elsys" in str(path) else {},
+                imu_rate=100 if "MT2" in path.name else None,
+            ),
+        ):
             try:
                 session = import_files(request, tmp_path / "s", Take())
                 assert all(np.all(np.diff(session.read_whole(name).time) >= 0) for name in session.streams)
@@ -138,17 +159,28 @@ def test_a_truncated_binary_file_is_named(shared, myokin, tmp_path, kind):
     path = max((shared / "data/formats" / kind).iterdir(), key=lambda path: path.stat().st_size)
     for size in (300, path.stat().st_size // 2):
         (tmp_path / "cut").write_bytes(path.read_bytes()[:size])
-        result = myokin("import", "--out", tmp_path / str(size), "--emg", tmp_path / "cut", fails=kind != "xdf" or size == 300)
+        result = myokin(
+            "import", "--out", tmp_path / str(size), "--emg", tmp_path / "cut", fails=kind != "xdf" or size == 300
+        )
         assert any(word in result.err for word in ("truncated", "damaged", "no signal"))
 
 
 def test_streams_are_aligned_by_time_across_a_wrapping_clock(myokin, tmp_path):
     for name, first in (("a", 2**32 - 50_000), ("b", 2**32 + 50_000)):
-        rows = "".join(f"{i},{(first + 10_000 * i) % 2**32},1,0,0,0,\n" for i in range(50))
-        (tmp_path / name).write_text(f"sep=,\nPacketCounter,SampleTimeFine,Quat_W,Quat_X,Quat_Y,Quat_Z,\n{rows}")
+        rows = "".join(f"1,0,0,0,{i},{(first + 10_000 * i) % 2**32},\n" for i in range(50))
+        (tmp_path / name).write_text(f"sep=,\nQuat_W,Quat_X,Quat_Y,Quat_Z,Packet Counter,SampleTimeFine,\n{rows}")
     write_csv(tmp_path / "x.csv", "time,value", TIME[100:], VALUES[100:, 0])
     write_csv(tmp_path / "y.csv", "time,value", np.delete(TIME, 200), np.delete(VALUES[:, 1], 200))
-    files = ["--imu", f"hand={tmp_path}/a", "--imu", f"forearm={tmp_path}/b", "--emg", tmp_path / "x.csv", "--emg", tmp_path / "y.csv"]
+    files = [
+        "--imu",
+        f"hand={tmp_path}/a",
+        "--imu",
+        f"forearm={tmp_path}/b",
+        "--emg",
+        tmp_path / "x.csv",
+        "--emg",
+        tmp_path / "y.csv",
+    ]
     myokin("import", "--out", tmp_path / "s", *files, "--emg-offset", 0.05)
     session = Session(tmp_path / "s")
     assert [(s.start, s.end) for s in session.streams.values()] == [(0.1, 0.59), (0, 0.49), (0.05, 0.449)]
@@ -159,8 +191,12 @@ def test_streams_are_aligned_by_time_across_a_wrapping_clock(myokin, tmp_path):
 
 
 def test_dated_files_align_themselves(myokin, tmp_path):
-    (tmp_path / "imu.csv").write_text("time,quat_x,quat_y,quat_z,quat_w\n" + "".join(f"{1.7e9 + i / 100},0.6,0,0,-0.8\n" for i in range(99)))
-    (tmp_path / "emg.csv").write_text("time,a\n" + "".join(f"2023-11-14T23:13:20.{250 + i}+01:00,{(-1) ** i}\n" for i in range(99)))
+    (tmp_path / "imu.csv").write_text(
+        "time,quat_x,quat_y,quat_z,quat_w\n" + "".join(f"{1.7e9 + i / 100},0.6,0,0,-0.8\n" for i in range(99))
+    )
+    (tmp_path / "emg.csv").write_text(
+        "time,a\n" + "".join(f"2023-11-14T23:13:20.{250 + i}+01:00,{(-1) ** i}\n" for i in range(99))
+    )
     myokin("import", "--out", tmp_path / "s", "--imu", f"hand={tmp_path}/imu.csv", "--emg", tmp_path / "emg.csv")
     assert Session(tmp_path / "s").streams["emg"].start == 0.25
     np.testing.assert_allclose(Session(tmp_path / "s").read_whole("imu.hand").values[0], [-0.8, 0.6, 0, 0], 1e-6)
@@ -175,18 +211,39 @@ def test_a_gap_among_batched_stamps_stays_a_gap(tmp_path):
 def test_likely_unit_mistakes_are_named(myokin, tmp_path):
     write_csv(tmp_path / "imu.csv", IMU, TIME, np.tile([0, 0, 1, 90, 0, 0], (400, 1)))
     write_csv(tmp_path / "emg.csv", "time,a,b", TIME, VALUES * 1e-6)
-    said = myokin("import", "--out", tmp_path / "s", "--imu", f"hand={tmp_path}/imu.csv", "--emg", tmp_path / "emg.csv").err
+    said = myokin(
+        "import", "--out", tmp_path / "s", "--imu", f"hand={tmp_path}/imu.csv", "--emg", tmp_path / "emg.csv"
+    ).err
     assert all(text in said for text in ("may be in g", "may be in deg/s", "may be in V", "uV is assumed"))
 
 
 def test_a_rate_is_never_guessed_or_overruled(shared, myokin, tmp_path):
-    stampless, stamped = shared / "data/arm-emg-xsens/MT_0120116E_000-000_10B4151A.txt", shared / "data/arm-imu-optical/pose/hand.csv"
+    stampless, stamped = (
+        shared / "data/arm-emg-xsens/MT_0120116E_000-000_10B4151A.txt",
+        shared / "data/arm-imu-optical/pose/hand.csv",
+    )
     assert "--imu-rate" in myokin("import", "--out", tmp_path / "s", "--imu", f"hand={stampless}", fails=True).err
-    assert "120 Hz" in myokin("import", "--out", tmp_path / "s", "--imu", f"hand={stamped}", "--imu-rate", 60, fails=True).err
+    assert (
+        "120 Hz"
+        in myokin("import", "--out", tmp_path / "s", "--imu", f"hand={stamped}", "--imu-rate", 60, fails=True).err
+    )
 
 
 def test_taps_give_the_offset(myokin, tmp_path):
-    myokin("simulate", "--out", tmp_path / "sim", "--seconds", 20, "--do", "reach=4", "--do", "taps=6", "--no-label", "--emg-channels", 8)
+    myokin(
+        "simulate",
+        "--out",
+        tmp_path / "sim",
+        "--seconds",
+        20,
+        "--do",
+        "reach=4",
+        "--do",
+        "taps=6",
+        "--no-label",
+        "--emg-channels",
+        8,
+    )
     emg, imu = (Session(tmp_path / "sim").read_whole(name) for name in ("emg", "imu.forearm"))
     write_csv(tmp_path / "imu.csv", IMU, imu.time, imu.values[:, :6])
     write_csv(tmp_path / "emg.csv", "time,a,b,c,d,e,f,g,h", emg.time[4000:] + 71.3, emg.values[4000:])

@@ -30,7 +30,9 @@ def test_any_chunking_gives_the_same_bits(signal, wishes):
     values = noise()
     values[700, 1], values[1200:1900, 0], values[1230:1245, 2] = np.nan, 7.0, 3.0
     kept = (TIME < 3) | (TIME > 3.1)
-    whole, *others = (cut(TIME[kept], values[kept], size, emg_info(signal=signal), **wishes) for size in (4000, 1, 7, 100))
+    whole, *others = (
+        cut(TIME[kept], values[kept], size, emg_info(signal=signal), **wishes) for size in (4000, 1, 7, 100)
+    )
     for other in others:
         for ours, theirs in zip(whole, other, strict=True):
             np.testing.assert_array_equal(ours, theirs)
@@ -49,14 +51,21 @@ def test_one_nan_drops_only_the_windows_near_it():
 @pytest.mark.parametrize(("hz", "least", "most"), [(5, 0, 0.02), (50, 0, 0.05), (120, 0.97, 1.02), (700, 0, 0.002)])
 def test_the_filters_and_the_resampler(hz, least, most):
     time = np.arange(8000) / 2000
-    ends, emg, _ = cut(time, np.tile(1e4 + 1000 * np.sin(2 * np.pi * hz * time)[:, None], 3), 999, emg_info(2000), rate_hz=900)
+    ends, emg, _ = cut(
+        time, np.tile(1e4 + 1000 * np.sin(2 * np.pi * hz * time)[:, None], 3), 999, emg_info(2000), rate_hz=900
+    )
     assert least <= emg[ends > 1].std() * np.sqrt(2) / 1000 <= most
 
 
 @pytest.mark.parametrize("fault", ["flat", "railed", "frozen", "hum", "repeated", None])
 def test_each_fault_is_named_on_its_channel(fault):
     values = noise()[:1000]
-    values[:, 1] = {"flat": 0, "railed": 4500, "frozen": 31.5, "hum": values[:, 1] + 300 * np.sin(100 * np.pi * TIME[:1000])}.get(fault, values[:, 1])
+    values[:, 1] = {
+        "flat": 0,
+        "railed": 4500,
+        "frozen": 31.5,
+        "hum": values[:, 1] + 300 * np.sin(100 * np.pi * TIME[:1000]),
+    }.get(fault, values[:, 1])
     values = np.repeat(values[::2], 2, axis=0) if fault == "repeated" else values
     found = quality.look(values, emg_info(limits={"b": 4500})).faults
     assert found == ([fault] * 3 if fault == "repeated" else [None, fault, None])
@@ -76,7 +85,9 @@ def test_labels_go_the_short_way_round_and_never_across_a_gap():
     angles[2, 3] = np.nan
     labels = Labels.from_angles(np.array([0, 0.01, 0.02, 0.05]), angles, 2.0)
     labels.sd[:, 4] = 9
-    found = LabelTrack([labels[:1], labels[1:]], 100, max_sd=5).at(np.array([-0.001, 0.0025, 0.0075, 0.01, 0.015, 0.03, 0.05, 0.051]))
+    found = LabelTrack([labels[:1], labels[1:]], 100, max_sd=5).at(
+        np.array([-0.001, 0.0025, 0.0075, 0.01, 0.015, 0.03, 0.05, 0.051])
+    )
     np.testing.assert_allclose(found[0], [np.nan, 175, -175, -170, -165, np.nan, -150, np.nan])
     assert np.isfinite(found[3]).tolist() == [False, True, True, True, False, False, True, False]
     assert np.isnan(found[4]).all()

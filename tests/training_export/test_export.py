@@ -30,12 +30,20 @@ def people(tmp_path):
 
 
 def test_sequences_are_gapless_stored_once_and_labelled_on_the_emgs_clock(myokin, tmp_path):
-    make(tmp_path / "s", seconds=30, spoil=lambda time, _: (time < 10) | (time > 10.5), events=[Event(3, "cue", "lift", 2)])
+    make(
+        tmp_path / "s",
+        seconds=30,
+        spoil=lambda time, _: (time < 10) | (time > 10.5),
+        events=[Event(3, "cue", "lift", 2)],
+    )
     myokin("export", tmp_path / "s", "--out", tmp_path / "d", "--lead-ms", 80)
     rows = rows_of(tmp_path / "d").sort_values("start_time")
     assert (rows.start_time.to_numpy()[1:] > rows.end_time.to_numpy()[:-1]).all()
     assert not ((rows.start_time < 10.5) & (rows.end_time > 10)).any()
-    assert rows[rows.cue == "lift"][["start_time", "end_time"]].agg(["min", "max"]).to_numpy().diagonal().tolist() == [3, 4.999]
+    assert rows[rows.cue == "lift"][["start_time", "end_time"]].agg(["min", "max"]).to_numpy().diagonal().tolist() == [
+        3,
+        4.999,
+    ]
     for row in rows.itertuples():
         time = np.linspace(row.start_time, row.end_time, len(row.emg[0]))
         assert np.allclose(np.diff(time), 0.001)
@@ -50,9 +58,20 @@ def test_no_raw_sample_has_a_say_in_another_split(myokin, tmp_path):
     def spoil(time, values):
         values[time <= rows["train"].end_time.max()] *= 50
 
-    myokin("export", make(tmp_path / "t", seconds=30, spoil=spoil), "--out", tmp_path / "e", "--window-ms", 200, "--stride-ms", 10)
+    myokin(
+        "export",
+        make(tmp_path / "t", seconds=30, spoil=spoil),
+        "--out",
+        tmp_path / "e",
+        "--window-ms",
+        200,
+        "--stride-ms",
+        10,
+    )
     for split in ("validation", "test"):
-        np.testing.assert_array_equal(*(np.stack(own.emg.map(np.stack)) for own in (rows[split], rows_of(tmp_path / "e", split))))
+        np.testing.assert_array_equal(
+            *(np.stack(own.emg.map(np.stack)) for own in (rows[split], rows_of(tmp_path / "e", split)))
+        )
     assert (Dataset(tmp_path / "e").std / Dataset(tmp_path / "d").std).min() > 49
 
 
@@ -64,7 +83,15 @@ def test_the_audit_finds_one_recording_under_two_names(myokin, tmp_path):
 
 def test_splits_stay_as_subjects_are_added_and_can_be_overridden(myokin, people, tmp_path):
     def export(sessions, *options):
-        myokin("export", *sessions, "--out", out := tmp_path / f"d{len(list(tmp_path.iterdir()))}", "--workers", 1, *options)
+        myokin(
+            "export",
+            *sessions,
+            "--out",
+            out := tmp_path / f"d{len(list(tmp_path.iterdir()))}",
+            "--workers",
+            1,
+            *options,
+        )
         return splits_of(out)
 
     few, more = export(people[:3]), export(people)
@@ -77,10 +104,17 @@ def test_splits_stay_as_subjects_are_added_and_can_be_overridden(myokin, people,
 
 
 def test_other_channels_are_refused_and_other_rates_resampled(myokin, tmp_path):
-    a, b, c = make(tmp_path / "a"), make(tmp_path / "b", "s02", rate=1259.259), make(tmp_path / "c", "s03", channels="abx")
+    a, b, c = (
+        make(tmp_path / "a"),
+        make(tmp_path / "b", "s02", rate=1259.259),
+        make(tmp_path / "c", "s03", channels="abx"),
+    )
     assert "only one of them has c, x" in myokin("export", a, c, "--out", tmp_path / "d", fails=True).err
     myokin("export", a, b, "--out", tmp_path / "d", "--workers", 1)
-    assert all(len(row.emg[0]) == pytest.approx(1000 * (row.end_time - row.start_time) + 1) for row in rows_of(tmp_path / "d").itertuples())
+    assert all(
+        len(row.emg[0]) == pytest.approx(1000 * (row.end_time - row.start_time) + 1)
+        for row in rows_of(tmp_path / "d").itertuples()
+    )
 
 
 def test_dead_channels_are_masked_and_named(myokin, tmp_path):
@@ -90,7 +124,9 @@ def test_dead_channels_are_masked_and_named(myokin, tmp_path):
     said = myokin("export", make(tmp_path / "s", spoil=spoil), "--out", tmp_path / "d").out
     assert "channel a is flat" in said
     assert "channel c is frozen for 6 s" in said
-    assert all(row.emg_valid.tolist() == [False, True, row.end_time <= 6] for row in rows_of(tmp_path / "d").itertuples())
+    assert all(
+        row.emg_valid.tolist() == [False, True, row.end_time <= 6] for row in rows_of(tmp_path / "d").itertuples()
+    )
 
 
 @pytest.mark.parametrize("layout", ["parquet", "webdataset", "bids"])
@@ -110,7 +146,15 @@ def test_a_dask_cluster_that_loses_a_worker(myokin, tmp_path):
     sessions = [make(tmp_path / f"t{n}", f"s{n:02d}", 60, seed=n) for n in range(8)]
     myokin("export", *sessions, "--out", tmp_path / "here", "--workers", 1)
     dask, quiet = Path(sys.executable).with_name("dask"), {"stderr": subprocess.DEVNULL}
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", tmp_path / "at"]
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        tmp_path / "at",
+    ]
     cluster = [subprocess.Popen([dask, "scheduler", "--port", "0", *local], **quiet)]
     try:
         address = json.loads(until(lambda: (tmp_path / "at").exists() and (tmp_path / "at").read_text()))["address"]
@@ -159,8 +203,23 @@ def test_hugging_face_and_webdataset_load_it_whatever_the_names(myokin, tmp_path
     loaded = datasets.load_dataset(str(tmp_path / "d"), cache_dir=str(tmp_path / "cache"))
     assert sorted(split[0]["subject"] for split in loaded.values()) == sorted(names)
     assert "<b>" not in (tmp_path / "d/README.md").read_text()
-    myokin("export", *sessions, "--out", tmp_path / "w", "--format", "webdataset", "--window-ms", 500, "--stride-ms", 500, "--workers", 1)
-    samples = list(webdataset.WebDataset([str(path) for path in tmp_path.glob("w/data/*.tar")], shardshuffle=False).decode())
+    myokin(
+        "export",
+        *sessions,
+        "--out",
+        tmp_path / "w",
+        "--format",
+        "webdataset",
+        "--window-ms",
+        500,
+        "--stride-ms",
+        500,
+        "--workers",
+        1,
+    )
+    samples = list(
+        webdataset.WebDataset([str(path) for path in tmp_path.glob("w/data/*.tar")], shardshuffle=False).decode()
+    )
     assert sorted(sample["json"]["subject"] for sample in samples) == sorted(names * 5)
     assert {(sample["emg.npy"].shape, sample["angles.npy"].shape) for sample in samples} == {((3, 500), (7,))}
 
@@ -169,13 +228,17 @@ def test_bids_is_valid_and_holds_the_raw_emg_in_its_place(myokin, tmp_path, vali
     import edfio
 
     channels = ["a very long name of a muscle", "a very long name of a tendon", "=µ"]
-    first = make(tmp_path / "a", "s01.a", rate=1259.259, channels=channels, spoil=lambda time, _: (time < 4) | (time > 5))
+    first = make(
+        tmp_path / "a", "s01.a", rate=1259.259, channels=channels, spoil=lambda time, _: (time < 4) | (time > 5)
+    )
     shutil.copytree(make(tmp_path / "b", "s01a", channels=channels, seed=1, task="lift & drink"), tmp_path / "c")
     myokin("export", first, tmp_path / "c", "--out", tmp_path / "d", "--format", "bids", "--workers", 1)
     validate_bids(tmp_path / "d")
     signal = edfio.read_bdf(next(tmp_path.glob("d/sub-s01a/emg/*.bdf"))).signals[1]
     time, values = Session(first).read_whole("emg")
-    np.testing.assert_allclose(signal.data[np.rint(time * signal.sampling_frequency).astype(int)], values[:, 1], atol=0.01)
+    np.testing.assert_allclose(
+        signal.data[np.rint(time * signal.sampling_frequency).astype(int)], values[:, 1], atol=0.01
+    )
     motion = np.genfromtxt(next(tmp_path.glob("d/sub-s01a/motion/*motion.tsv")))
     rate = json.loads(next(tmp_path.glob("d/sub-s01a/motion/*motion.json")).read_text())["SamplingFrequency"]
     np.testing.assert_allclose(motion[:, 3], elbow(np.arange(len(motion)) / rate), atol=0.01)

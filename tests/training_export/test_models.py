@@ -53,7 +53,11 @@ def test_the_baseline_beats_the_constant_on_a_new_subject(myokin, trained, simul
 def test_labels_unrelated_to_the_emg_are_not_learnt(myokin, trained, tmp_path):
     def drifting(seed):
         def angles(time, table):
-            table[:, 3] = 60 + np.sin(time[:, None] * [0.13, 0.21, 0.34] + np.random.default_rng(seed).uniform(0, 6, 3)).sum(axis=1) * 15
+            table[:, 3] = (
+                60
+                + np.sin(time[:, None] * [0.13, 0.21, 0.34] + np.random.default_rng(seed).uniform(0, 6, 3)).sum(axis=1)
+                * 15
+            )
             return Labels.from_angles(time, table)
 
         return make(tmp_path / f"t{seed}", f"s{seed:02d}", 120, seed, angles=angles)
@@ -67,9 +71,18 @@ def test_mismatches_are_refused_and_thresholds_gate(myokin, trained, tmp_path):
         return lambda _, values: np.multiply(values, factor, out=values) is None or None
 
     model = trained(make(tmp_path / "s", seconds=30))
-    cases = {"rate": {"rate": 2000}, "order": {"channels": "bac"}, "envelope": {"signal": "envelope"}, "unit": {"spoil": scaled(1e3)}, "wrong unit": {"spoil": scaled(1e-6)}}
+    cases = {
+        "rate": {"rate": 2000},
+        "order": {"channels": "bac"},
+        "envelope": {"signal": "envelope"},
+        "unit": {"spoil": scaled(1e3)},
+        "wrong unit": {"spoil": scaled(1e-6)},
+    }
     for cause, changes in cases.items():
-        assert cause in myokin("check", model, make(tmp_path / f"{len(cause)}{cause[0]}", seed=1, **changes), fails=True).err
+        assert (
+            cause
+            in myokin("check", model, make(tmp_path / f"{len(cause)}{cause[0]}", seed=1, **changes), fails=True).err
+        )
     other = make(tmp_path / "<other>", "s02", seed=2)
     assert not myokin("check", model, other, "--max-ratio", 0.5, "--report", tmp_path / "r.html").err
     assert "&lt;other&gt;" in (tmp_path / "r.html").read_text()
@@ -95,4 +108,7 @@ def test_the_torch_example(myokin, tmp_path):
     myokin("export", make(tmp_path / "s", seconds=60), "--out", tmp_path / "d")
     example = Path(__file__).parents[2] / "examples/train_torch.py"
     subprocess.run([sys.executable, example, tmp_path / "d", tmp_path / "m.onnx", "4"], check=True, capture_output=True)
-    assert ratios(myokin("check", tmp_path / "m.onnx", make(tmp_path / "t", "s02", seed=1), "--json"))["elbow_flexion"] < 0.5
+    assert (
+        ratios(myokin("check", tmp_path / "m.onnx", make(tmp_path / "t", "s02", seed=1), "--json"))["elbow_flexion"]
+        < 0.5
+    )
