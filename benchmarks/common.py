@@ -38,7 +38,8 @@ def measure(*command):
     """Wall seconds, CPU seconds and peak MB of a program. A small parent starts it, since the peak is inherited."""
     starter = (
         "import os, subprocess, sys; p = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL);"
-        "_, status, used = os.wait4(p.pid, 0); print(used.ru_utime + used.ru_stime, used.ru_maxrss); sys.exit(status > 0)"
+        "_, status, used = os.wait4(p.pid, 0); print(used.ru_utime + used.ru_stime, used.ru_maxrss); "
+        "sys.exit(status > 0)"
     )
     start = time.perf_counter()
     done = subprocess.run([sys.executable, "-c", starter, *map(str, command)], capture_output=True, text=True)

@@ -35,7 +35,8 @@ for _ in range(3):
     started, filters = time.process_time(), filtering.Filter(2000)
     filters.install_filters({"name": "bandpass", "cutoff": [20, 450], "order": 4})
     filters.install_filters({"name": "notch", "cutoff": 50, "bandwidth": 3})
-    feature_extractor.FeatureExtractor().extract_features(["MAV", "WL", "ZC", "SSC"], utils.get_windows(filters.filter(emg), 400, 100))
+    windows = utils.get_windows(filters.filter(emg), 400, 100)
+    feature_extractor.FeatureExtractor().extract_features(["MAV", "WL", "ZC", "SSC"], windows)
     best = min(best, time.process_time() - started)
 print(best)
 """

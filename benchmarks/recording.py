@@ -24,7 +24,10 @@ from storage.tables import column
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.labeller.links import arrivals, fitted
 
-SLOW_DISK = "import os, sys, time; sync = os.fsync; os.fsync = lambda d: time.sleep(0.5) or sync(d); from edge.cli import main; main(sys.argv[1:])"
+SLOW_DISK = (
+    "import os, sys, time; sync = os.fsync; os.fsync = lambda d: time.sleep(0.5) or sync(d); "
+    "from edge.cli import main; main(sys.argv[1:])"
+)
 #: The recorder on a clock that runs as fast as it can work. It prints its memory after each simulated hour.
 UNPACED = """
 import re, sys, time

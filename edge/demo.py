@@ -54,7 +54,10 @@ def _on_node(session: Path) -> str:
     except (FirmwareError, UserError) as error:
         return f"The gateway solved the angles, since the emulated node failed: {error}"
     labels = Session(session).label_sets[name]
-    return f"An emulated node (an STM32F405 under QEMU) solved {labels.solved_by.get('qemu', 0)} of {labels.rows} frames of {session.name}."
+    return (
+        f"An emulated node (an STM32F405 under QEMU) solved {labels.solved_by.get('qemu', 0)} of {labels.rows} "
+        f"frames of {session.name}."
+    )
 
 
 def demo(out: Path) -> Iterator[str]:

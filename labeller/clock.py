@@ -72,7 +72,10 @@ class ClockFit:
         self._counter = None
 
     def push(self, counter: _Whole, arrival: Floats) -> Floats:
-        """Take samples, and give the times of all that are now settled, in order. Later fits may move these a little."""
+        """Take samples, and give the times of all that are now settled, in order.
+
+        Later fits may move these a little.
+        """
         first, last = int(counter[0]), int(counter[-1])
         if self._step == 1 and first - 1 == self._counter == last - len(counter):  # the usual case, in few calls
             steps, total = np.ones(len(counter), np.int64), len(counter)

@@ -50,5 +50,8 @@ def write_marker_set(path: Path, markers: Iterable[tuple[str, str, Sequence[floa
         f"<location>{' '.join(f'{x:g}' for x in place)}</location></Marker>\n"
         for name, body, place in markers
     )
-    document = f'<OpenSimDocument Version="40000"><MarkerSet name="myokin"><objects>\n{items}</objects></MarkerSet></OpenSimDocument>'
+    document = (
+        '<OpenSimDocument Version="40000"><MarkerSet '
+        f'name="myokin"><objects>\n{items}</objects></MarkerSet></OpenSimDocument>'
+    )
     write_file(path, f'<?xml version="1.0" encoding="UTF-8" ?>\n{document}\n'.encode())

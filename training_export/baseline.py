@@ -101,7 +101,10 @@ def _moments(dataset: Dataset, split: str, features: Callable[[Floats32], Floats
 
 
 def _fits(moments: Floats, used: Floats, strange: Floats) -> Iterator[Floats]:
-    """Intercept and weights, for each penalty. `strange` is how the features of an unseen person are likely to be off."""
+    """Intercept and weights, for each penalty.
+
+    `strange` is how the features of an unseen person are likely to be off.
+    """
     mean = moments[0] / moments[0, 0]
     covariance = (moments / moments[0, 0] - np.outer(mean, mean))[1:, 1:]
     scale = used / np.sqrt(np.maximum(np.diag(covariance)[:-1], 1e-12))

@@ -193,7 +193,9 @@ def _sidecars(
             "RecordingType": "continuous",
             "EMGChannelCount": len(short),
             "EMGPlacementScheme": "Other",
-            "EMGPlacementSchemeDescription": f"On the {session.side} arm. channels.tsv has what was entered of each place.",
+            "EMGPlacementSchemeDescription": (
+                f"On the {session.side} arm. channels.tsv has what was entered of each place."
+            ),
             "EMGReference": montage.reference or "n/a",
             "PowerLineFrequency": montage.mains_hz or "n/a",
             "SoftwareFilters": {"Envelope": {"Description": "Imported as envelopes."}}

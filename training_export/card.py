@@ -29,8 +29,10 @@ def _paragraphs(about: Description, plotted: bool) -> Iterator[str]:
         yield f"---\ntags:\n- emg\n- biomechanics\nconfigs:\n- config_name: default\n  data_files:\n{files}---"
     yield "# EMG with the arm's joint angles"
     yield (
-        "Made with myokin. The angles are those of the arm model of Holzbaur, Murray & Delp (2005), in degrees. They are "
-        "estimates, and their accuracy is that of the method that made them. `dataset.json` has every setting and checksum."
+        "Made with myokin. The angles are those of the arm model of Holzbaur, Murray & Delp (2005), in "
+        "degrees. They are "
+        "estimates, and their accuracy is that of the method that made them. "
+        "`dataset.json` has every setting and checksum."
     )
     if about.layout == "bids":
         yield "The EMG is unfiltered, in µV. Where it has no data it is zero, and `events.tsv` says `BAD_no_data`."

@@ -200,7 +200,10 @@ class Score:
     def timing(self) -> str:
         summary = self.summary()
         latency = ", ".join(f"{key} {value:.2f}" for key, value in summary["latency_ms"].items())
-        return f"Latency in ms: {latency}; the stride is {summary['stride_ms']:g}. Peak memory: {summary['peak_memory_mb']:.0f} MB."
+        return (
+            f"Latency in ms: {latency}; the stride is {summary['stride_ms']:g}. Peak memory: "
+            f"{summary['peak_memory_mb']:.0f} MB."
+        )
 
     def html(self, title: str) -> str:
         header, *rows = self.rows()

@@ -109,7 +109,10 @@ class Dataset:
                 yield buffer.pop()
 
     def torch(self, split: str = "train", *, shuffle: bool = True, seed: int = 0) -> Any:
-        """The same as an `IterableDataset`, for a `DataLoader` with any number of workers. Each epoch is shuffled anew."""
+        """The same as an `IterableDataset`, for a `DataLoader` with any number of workers.
+
+        Each epoch is shuffled anew.
+        """
         from training_export.torch_loader import TorchWindows
 
         return TorchWindows(self, split, shuffle, seed)

@@ -93,7 +93,8 @@ class Model:
         self.reset()
         if (width := len(self(np.zeros(wanted[1:], np.float32)))) != len(card.targets):
             raise DatasetError(
-                f"{path} gives {width} values, but the targets are {', '.join(card.targets)}. Name its own with --targets."
+                f"{path} gives {width} values, but the targets are {', '.join(card.targets)}. "
+                "Name its own with --targets."
             )
 
     def reset(self) -> None:

@@ -13,7 +13,8 @@ INK, ACCENT, SECOND, ALARM = "#64748b", "#0d7f8c", "#d97706", "#dc2626"
 _LEFT, _BOTTOM, _TOP = 46, 20, 22
 _STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#172230;background:#f4f6f8;margin:0}
-main{max-width:1060px;margin:auto;padding:16px}h1{font-size:24px;overflow-wrap:anywhere}h2{font-size:18px;margin:0 0 8px}
+main{max-width:1060px;margin:auto;padding:16px}h1{font-size:24px;overflow-wrap:anywhere}
+h2{font-size:18px;margin:0 0 8px}
 section{background:#fff;border:1px solid #dde3ea;border-radius:10px;padding:14px 16px;margin:14px 0;overflow-x:auto}
 .plots{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(100%,420px),1fr));gap:6px 18px}
 svg{width:100%;height:auto}table{border-collapse:collapse}td,th{padding:3px 14px 3px 0;text-align:left}
@@ -78,22 +79,34 @@ def plot(
         yield f'<text x="{_LEFT}" y="13" font-size="12" font-weight="600" fill="#172230">{escape(title)}</text>'
         for start, end in marked:
             a, b = across(np.clip([start, end], left, right))
-            yield f'<path d="M{a:.0f} {_TOP}H{max(b, a + 1):.0f}V{height - _BOTTOM}H{a:.0f}" fill="{ALARM}" opacity=".13"/>'
+            yield (
+                f'<path d="M{a:.0f} {_TOP}H{max(b, a + 1):.0f}V{height - _BOTTOM}H{a:.0f}" fill="{ALARM}" '
+                'opacity=".13"/>'
+            )
         for tick in _ticks(low, high, 4):
             yield f'<path d="M{_LEFT} {up(tick):.0f}H{width - 10}" stroke="#e5e9ef"/>'
             yield f'<text x="{_LEFT - 5}" y="{up(tick) + 3:.0f}" text-anchor="end">{tick:.6g}</text>'
         for tick in _ticks(left, right, 7):
             yield f'<text x="{across(tick):.0f}" y="{height - 5}" text-anchor="middle">{tick:.6g}</text>'
-        yield f'<text x="0" y="{height - 5}">{escape(x_unit)}</text><g transform="scale({1 / fine})" stroke-width="{fine}" stroke-linejoin="round">'
+        yield (
+            f'<text x="0" y="{height - 5}">{escape(x_unit)}</text><g transform="scale({1 / fine})" '
+            f'stroke-width="{fine}" stroke-linejoin="round">'
+        )
         for s, (x, y, top) in zip(series, data, strict=True):
             runs = np.flatnonzero(np.diff(np.isfinite(y + top), prepend=False, append=False)).reshape(-1, 2)
             x, y, top = fine * across(x), fine * up(y), fine * up(top)
             backs = [f" {_points(x[a:b][::-1], top[a:b][::-1])}Z" * (s.high is not None) for a, b in runs]
             path = "".join(f"M{_points(x[a:b], y[a:b])}{back}" for (a, b), back in zip(runs, backs, strict=True))
-            yield f'<path d="{path}" stroke="{s.colour}" fill="{"none" if s.high is None else s.colour}" opacity="{s.opacity}"/>'
+            yield (
+                f'<path d="{path}" stroke="{s.colour}" fill="{"none" if s.high is None else s.colour}" '
+                f'opacity="{s.opacity}"/>'
+            )
         yield "</g>"
 
-    frame = f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="10" fill="{INK}" role="img" aria-label="{escape(title)}"'
+    frame = (
+        f'viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="10" fill="{INK}" role="img" '
+        f'aria-label="{escape(title)}"'
+    )
     return f"<svg {frame}>{''.join(parts())}</svg>"
 
 
@@ -121,7 +134,10 @@ def bullets(texts: Iterable[str]) -> str:
 
 
 def section(title: str, *html: str, plots: Sequence[str] = (), kind: str = "") -> str:
-    return f'<section class="{kind}"><h2>{escape(title)}</h2>{"".join(html)}<div class="plots">{"".join(plots)}</div></section>'
+    return (
+        f'<section class="{kind}"><h2>{escape(title)}</h2>{"".join(html)}<div '
+        f'class="plots">{"".join(plots)}</div></section>'
+    )
 
 
 def page(title: str, sections: Iterable[str]) -> str:

@@ -43,7 +43,8 @@ class Recipe(Record):
         band = f"band-pass {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz" if self.band_hz else "no band-pass"
         notch = f"notch at {', '.join(f'{hz:g}' for hz in self.notch_hz)} Hz" if self.notch_hz else "no notch"
         return (
-            f"{len(self.channels)} channels of {self.signal} EMG in {self.unit} at {self.rate_hz:g} Hz, {band}, {notch}; "
+            f"{len(self.channels)} channels of {self.signal} EMG in {self.unit} at {self.rate_hz:g} Hz, "
+            f"{band}, {notch}; "
             f"windows of {self.window_ms:g} ms every {self.stride_ms:g} ms; labels {self.lead_ms:g} ms ahead"
         )
 

@@ -151,4 +151,7 @@ def audit(reach: Sequence[tuple[str, str, str, float, float]]) -> str:
                         f"The audit failed: {name} in {own} and {other} in {theirs} hold the same raw samples. "
                         "Leave one out: they are copies or imports of one recording."
                     )
-    return f"Audit: no raw sample is in two splits, filter context included ({len(reach)} spans of {len(recordings)} recordings)."
+    return (
+        f"Audit: no raw sample is in two splits, filter context included ({len(reach)} spans of {len(recordings)} "
+        "recordings)."
+    )

@@ -81,6 +81,9 @@ def command(
         session = import_files(request, out, Take.entered(about | {"montage": {"mains_hz": mains}}), sync, report)
     tell(session.manifest.remarks)
     show(
-        f"{out}: {name}, {len(s.channels)} channels, {s.samples} samples at {s.rate_hz:g} Hz, {s.start:.3f} to {s.end:.3f} s"
+        (
+            f"{out}: {name}, {len(s.channels)} channels, {s.samples} samples at {s.rate_hz:g} Hz, {s.start:.3f} "
+            f"to {s.end:.3f} s"
+        )
         for name, s in session.streams.items()
     )

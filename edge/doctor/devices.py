@@ -50,7 +50,10 @@ def _streams(recorder: Recorder, heard: dict[str, Chunk]) -> Iterator[Finding]:
         if lost or abs(rate / info.rate_hz - 1) > 0.05:
             yield Finding(
                 "warning",
-                f"{name} gives {rate:.0f} of {info.rate_hz:g} Hz, and lost {lost} samples. Check its link and `rate_hz`.",
+                (
+                    f"{name} gives {rate:.0f} of {info.rate_hz:g} Hz, and lost {lost} samples. "
+                    "Check its link and `rate_hz`."
+                ),
             )
         else:
             yield Finding("ok", f"{name}: {len(info.channels)} channels at {info.rate_hz:g} Hz.")
@@ -58,7 +61,10 @@ def _streams(recorder: Recorder, heard: dict[str, Chunk]) -> Iterator[Finding]:
             if info.rate_hz < 1000 and info.signal == "raw":
                 yield Finding(
                     "warning",
-                    f"The EMG runs at {info.rate_hz:g} Hz, below 1 kHz: models will be worse. Raise `rate_hz`, or use a faster link.",
+                    (
+                        f"The EMG runs at {info.rate_hz:g} Hz, below 1 kHz: models will be worse. "
+                        "Raise `rate_hz`, or use a faster link."
+                    ),
                 )
             faults = quality.look(values, info, recorder.rig.montage.mains_hz).faults if len(times) > 24 else []
             yield from (
@@ -127,7 +133,10 @@ def latency_from_taps(recorder: Recorder, seconds: float) -> Iterator[Finding]:
         how = f"{found.taps} taps, ±{1000 * found.spread_s:.0f} ms, confidence {found.confidence:.0%}"
         yield Finding(
             "ok",
-            f"{name} is {1000 * found.offset_s:.0f} ms behind the EMG ({how}). Set latency_ms = {latency:.0f} in [devices.{device}].",
+            (
+                f"{name} is {1000 * found.offset_s:.0f} ms behind the EMG ({how}). "
+                f"Set latency_ms = {latency:.0f} in [devices.{device}]."
+            ),
         )
     yield from problems[: len(problems) == len(jolts)]
 

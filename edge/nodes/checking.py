@@ -32,4 +32,7 @@ def check_node(port: str, baud: int, frames: int = 400) -> str:
         )
     same = np.array_equal(solution.angles, ik_core.solve(poses, portable=True).angles, equal_nan=True)
     how = "bit-identical to" if same else "within 0.006° of"
-    return f"{port}: ok ({board}). {frames} frames {how} the gateway's, at {rate:.0f} a second{' under emulation' * node.port.emulated}."
+    return (
+        f"{port}: ok ({board}). {frames} frames {how} the gateway's, at {rate:.0f} a "
+        f"second{' under emulation' * node.port.emulated}."
+    )

@@ -72,7 +72,8 @@ class NodePool:
             while waiting := [node for node in self.nodes if not (node.greeting or self._patient)]:
                 if time.monotonic() - started > (_EMULATOR_GREET_S if waiting[0].port.emulated else _GREET_S):
                     raise UserError(
-                        f"No node answers on {waiting[0].name}. Check its cable and baud rate, or `myokin node flash` it."
+                        f"No node answers on {waiting[0].name}. "
+                        "Check its cable and baud rate, or `myokin node flash` it."
                     )
                 self._pump(0.02)
             for node in self.nodes:
@@ -170,6 +171,7 @@ class NodePool:
         ]
         if counts[GATEWAY] > 0.05 * counts.total():
             found.append(
-                f"The gateway solved {counts[GATEWAY] / counts.total():.0%} of the frames, for nodes that were late or away."
+                f"The gateway solved {counts[GATEWAY] / counts.total():.0%} of the frames, for nodes that "
+                "were late or away."
             )
         return found

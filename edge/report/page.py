@@ -60,7 +60,10 @@ def _angles(session: Session, labels: LabelFacts) -> Iterator[str]:
                 flags,
             ]
         )
-    about = f"<p>Labels {escape(labels.name)}, by the method {escape(label_set.method)}. The pale band is one deviation to each side.</p>"
+    about = (
+        f"<p>Labels {escape(labels.name)}, by the method {escape(label_set.method)}. "
+        "The pale band is one deviation to each side.</p>"
+    )
     yield plots.section(
         "Angles",
         about,
@@ -109,7 +112,10 @@ def _emg(session: Session, emg: EmgFacts) -> str:
                     height=105,
                 )
             )
-    about = f"<p>{len(stream.channels)} channels of {'envelopes' if stream.signal == 'envelope' else 'raw EMG'} at {stream.rate_hz:g} Hz.</p>"
+    about = (
+        f"<p>{len(stream.channels)} channels of {'envelopes' if stream.signal == 'envelope' else 'raw EMG'} at "
+        f"{stream.rate_hz:g} Hz.</p>"
+    )
     return plots.section("EMG", about, plots.table(["channel", "muscle", "RMS, µV", "faults"], rows), plots=pictures)
 
 

@@ -108,7 +108,10 @@ def findings(facts: Facts) -> list[Finding]:
             )
         if gaps:
             share = total(gaps) / seconds
-            text = f"{stream} has {len(gaps)} gaps of {total(gaps):.3g} s in all, the first at {gaps[0][0]:.2f} s. Check its cable or radio link."
+            text = (
+                f"{stream} has {len(gaps)} gaps of {total(gaps):.3g} s in all, the first at {gaps[0][0]:.2f} s. "
+                "Check its cable or radio link."
+            )
             found.append(
                 Finding("bad" if share > 0.2 else "warning" if share > 0.002 or total(gaps) > 0.5 else "good", text)
             )

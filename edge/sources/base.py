@@ -62,7 +62,7 @@ class Source(ABC):
 
     @abstractmethod
     def read(self) -> list[Packet]:
-        """What has arrived since the last call: at most one packet for each stream. Never waits; the recorder calls it every few milliseconds.
+        """What has arrived since the last call: at most one packet for each stream. It never waits.
 
         Raises `SourceError` when the device is known to be gone. The recorder itself notices mere silence.
         """

@@ -35,7 +35,9 @@ def label_lines(name: str, labels: dict[str, Any], default: bool = True) -> Iter
 
 def summary_lines(summary: dict[str, Any]) -> Iterator[str]:
     """The result of `storage.summary.summary` for a terminal."""
-    yield f"{summary['path']}: {summary['end'] - summary['start']:.1f} s, from {summary['origin']}, {summary['created']}"
+    yield (
+        f"{summary['path']}: {summary['end'] - summary['start']:.1f} s, from {summary['origin']}, {summary['created']}"
+    )
     keys = ("subject", "side", "task", "fitting", "events", "notes", "id")
     yield ", ".join(f"{key} {summary[key]}" for key in keys if summary[key])
     if not summary["closed"]:

@@ -47,7 +47,10 @@ def gyro_biases(pose: Clip, side: str) -> dict[str, Floats]:
 
 
 def look_at(clips: Sequence[tuple[str, Clip]], side: str, biases: Mapping[str, Floats]) -> list[list[Seen]]:
-    """Each clip's pieces. Each take is filtered once and whole. A missing thorax sensor is stood in for by a level one."""
+    """Each clip's pieces.
+
+    Each take is filtered once and whole. A missing thorax sensor is stood in for by a level one.
+    """
     takes: dict[Take, tuple[float, Floats, Floats]] = {}
     seen = []
     for kind, clip in clips:

@@ -1,1 +1,4 @@
-"""Published methods for rigs with fewer sensors, a robot or optical markers. A module with a `Method` is a `--method`."""
+"""Published methods for rigs with fewer sensors, a robot or optical markers.
+
+A module with a `Method` is a `--method`.
+"""

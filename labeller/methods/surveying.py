@@ -55,7 +55,10 @@ def _with_markers(calibration: Calibration, stream: Stream, pose: Clip) -> Calib
     rise = middle[:3].mean(axis=0) - middle[-3:].mean(axis=0)
     up = np.eye(3)[1 + (abs(rise[2]) > abs(rise[1]))]
     local = rotate(rotations.from_pairs(up * np.sign(rise @ up), Y, X, X), middle)
-    note = "The markers' frames assume that all angles were zero in the pose, and that the subject faced the laboratory's +x."
+    note = (
+        "The markers' frames assume that all angles were zero in the pose, and that the subject faced the "
+        "laboratory's +x."
+    )
     placed = {f"marker:{name}": _plain(place) for name, place in zip(names, local, strict=True)}
     return replace(calibration, geometry={**calibration.geometry, **placed}, notes=(*calibration.notes, note))
 
@@ -154,7 +157,8 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         x, sd = fit.x, np.degrees(np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac))[:3]))
         if (miss := np.sqrt(np.mean(fit.fun[:-8] ** 2) * 3 * len(held.time) / 40) * 0.004) > 0.02:
             notes.append(
-                f"The arm misses the robot's handle by {100 * miss:.0f} cm. Keep the shoulder still, and check that z is up."
+                f"The arm misses the robot's handle by {100 * miss:.0f} cm. "
+                "Keep the shoulder still, and check that z is up."
             )
     elif set(_LENGTHS) - set(geometry):
         notes.append("The model's own segment lengths are assumed. Give --upper-arm-cm and --forearm-cm, or add moves.")

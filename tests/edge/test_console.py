@@ -134,8 +134,9 @@ def status(path, **headers):
     connection = http.client.HTTPConnection("127.0.0.1", 8080)
     connection.request("GET", path, headers=headers)
     return connection.getresponse().status
-ways = [{}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer " + token}, {"Cookie": "myokin_token=" + token}]
-print(json.dumps([[status(path, **way) for way in ways] for path in ("/", "/live.js", "/api/state")] + [status("/?token=" + token)]))
+ways = [{}, {"Authorization": "Bearer no"}, {"Authorization": "Bearer " + token}, {"Cookie": "myokin_token=" + token}]
+found = [[status(path, **way) for way in ways] for path in ("/", "/live.js", "/api/state")]
+print(json.dumps([*found, status("/?token=" + token)]))
 server.terminate()
 server.wait()
 """

@@ -30,7 +30,8 @@ def more(recorder, name, count):
 
 
 def test_the_real_cyton_driver_through_a_loss_and_a_replug(tmp_path):
-    rig = f"""devices.amp = {{ kind = "brainflow", board = "cyton", port = "{tmp_path}/port", gain = 12, imu = "forearm" }}
+    rig = f"""
+    devices.amp = {{ kind = "brainflow", board = "cyton", port = "{tmp_path}/port", gain = 12, imu = "forearm" }}
     emg.channels = {{ biceps = {{ input = 1, muscle = "biceps" }}, triceps = {{ input = 3 }} }}"""
     with Cyton(tmp_path / "port") as board, recording(tmp_path, rig) as recorder:
         more(recorder, "emg", 400)
@@ -57,7 +58,13 @@ def test_serial_imus_beside_the_synthetic_board_and_a_pulled_cable(tmp_path):
     rig = f"""[devices]
     amp = {{ kind = "brainflow", board = "synthetic" }}
     a = {{ kind = "witmotion", port = "{tmp_path}/a", segment = "hand" }}
-    b = {{ kind = "lines", port = "{tmp_path}/b", stream = "imu.forearm", rate_hz = 100, counter_modulus = 256, checksum = true }}"""
+    [devices.b]
+    kind = "lines"
+    port = "{tmp_path}/b"
+    stream = "imu.forearm"
+    rate_hz = 100
+    counter_modulus = 256
+    checksum = true"""
     with WitMotion(tmp_path / "a") as first, Lines(tmp_path / "b"), recording(tmp_path, rig) as recorder:
         more(recorder, "imu.hand", 150)
         first.unplug()
@@ -115,7 +122,8 @@ sys.exit(recorder.returncode)
 def test_lsl_in_and_labels_out(tmp_path, isolated):
     (tmp_path / "lsl_api.cfg").write_text("[multicast]\nResolveScope = machine\n[ports]\nIPv6 = disable\n")
     (tmp_path / "rig.toml").write_text(
-        'lsl.labels = true\n[devices]\nimus = { kind = "sim", emg_channels = 0 }\namp = { kind = "lsl", name = "amp", stream = "emg" }'
+        'lsl.labels = true\n[devices]\nimus = { kind = "sim", emg_channels = 0 }\namp = { kind = "lsl", name '
+        '= "amp", stream = "emg" }'
     )
     command = [*isolated, sys.executable, "-c", LSL_PEER, *MYOKIN, "record", "rig.toml", "--out", "s", "--seconds", "5"]
     environment = os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}

@@ -203,11 +203,17 @@ def test_brainflows_own_writer_with_a_loss(imported, tmp_path):
             "2024-5-7 09:10:{s:06.3f}\t{d}\t{v}\t1.2.3",
         ),
         (
-            "Time,Device name,Chip Time(),Acceleration X(g),Acceleration Y(g),Acceleration Z(g),Angular velocity X(°/s),Angular velocity Y(°/s),Angular velocity Z(°/s)",
+            (
+                "Time,Device name,Chip Time(),Acceleration X(g),Acceleration Y(g),Acceleration Z(g),Angular "
+                "velocity X(°/s),Angular velocity Y(°/s),Angular velocity Z(°/s)"
+            ),
             " 09:10:{s:06.3f},{d},null,{v}",
         ),
         (
-            "StartTime: 2024-05-07 09:10:00.000\naddress\tTime(s)\tax(g)\tay(g)\taz(g)\twx(deg/s)\twy(deg/s)\twz(deg/s)",
+            (
+                "StartTime: 2024-05-07 "
+                "09:10:00.000\naddress\tTime(s)\tax(g)\tay(g)\taz(g)\twx(deg/s)\twy(deg/s)\twz(deg/s)"
+            ),
             "{d}\t 09:10:{s:06.3f}\t{v}",
         ),
     ],
@@ -227,7 +233,10 @@ def test_witmotion_logs_of_two_sensors(imported, tmp_path, header, row):
 
 
 def test_noraxon_with_its_description(imported, tmp_path):
-    head = '"type","begin_time","frequency","count"\n"record",0,2000,50\n\n"time","Activity","Marker","RT BICEPS (uV)","Elbow (deg)"\n'
+    head = (
+        '"type","begin_time","frequency","count"\n"record",0,2000,50\n\n"time","Activity","Marker","RT BICEPS '
+        '(uV)","Elbow (deg)"\n'
+    )
     (path := tmp_path / "all.csv").write_text(
         head + "".join(f'{i / 2000},"",,{(-1) ** i * 9},{i}\n' for i in range(50))
     )
