@@ -95,7 +95,7 @@ class ClockFit:
         """Settle what is held, on the evidence so far."""
         times = []
         while self._held:
-            times += self._decide()
+            times += self._decide(early=True)
         return np.concatenate([np.empty(0), *times])
 
     def _line(self, index: float) -> float:
@@ -119,8 +119,8 @@ class ClockFit:
             return [self._settle(each, each is packet) for each in held]
         return self._decide() if len(self._held) > 2 and now - self._held[1].arrival[-1] > _DECIDE_S else []
 
-    def _decide(self) -> list[Floats]:
-        """Explain the lasting delay of the held samples."""
+    def _decide(self, early: bool = False) -> list[Floats]:
+        """Explain the delay of the held samples. It has lasted, unless the decision is `early`."""
         held, self._held = self._held, []
         steps, arrival = (np.concatenate(part) for part in zip(*held, strict=True))
         ends = np.cumsum([len(packet.steps) for packet in held]) - 1
@@ -137,7 +137,7 @@ class ClockFit:
         turns = round(shift / self.period / turn) if turn else 0
         if turns > 0 and abs(shift - turns * turn * self.period) < self._unusual + 0.001 * shift:
             steps[0] += turns * turn
-        else:
+        elif not (early and self._counted and told == 1 and shift > 0):  # that is far likelier a stall than a start
             lost = max(round(shift / self.period) + int(steps[0]) - 1, 0) if told != 1 or not self._counted else 0
             self._start(self._origin + shift + (int(steps[0]) - 1 - lost) * self.period, lost)
             steps[0] = lost + 1

@@ -1,7 +1,7 @@
 /* The solver, written once for any `lanes`: a float, a double, or a vector of either with a frame in each lane.
  *
  * It uses only operations that IEEE 754 rounds exactly, in one order, and no lane's result depends on another's.
- * That is why all paths agree to the bit. docs/ik.md derives the formulas.
+ * That is why all paths agree to the bit.
  */
 #include <math.h>
 

@@ -15,6 +15,7 @@ _GRID = np.arange(12) * np.pi / 6
 _STEP = 1e-5
 #: The deviation of a twist that only the hint gives.
 _BLIND_DEG = 60
+_TILTED = np.radians(25)
 #: People miss a pose by 5° to 10° a joint, and the fit hides much of that.
 _LOOSE = np.radians(7)
 
@@ -139,6 +140,22 @@ def _credit(hint: Hint, fit: Fit, up: Floats) -> Hint | None:
 
 
 def best_fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
+    """Without a compass, the twist of an arm's segment that never tilts cannot be told from its heading.
+
+    Its sway does give the fit a minimum, but often a mirrored one, so that is not believed.
+    """
+    fit = _fit(expected, rough, hint)
+    ups = rotate(rotations.inverse(expected.quats), rotations.Z)
+    upright = np.sum(ups * expected.pose_up, axis=2).min(axis=0) > np.cos(_TILTED)
+    compassed = np.isfinite(np.diff(expected.norths)).any(axis=(0, 1))  # for each joint
+    for segment in (1, 2, 3):
+        hinted = expected.hint and expected.hint.segment == segment
+        if upright[segment] and not compassed[segment - 1 : segment + 1].any() and not hinted:
+            fit.sd[segment, 1] = max(fit.sd[segment, 1], np.radians(_BLIND_DEG))
+    return fit
+
+
+def _fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
     """An arm that moves just as the model does is taken to stand as it does. Any other is taken to stand at ease."""
     if len(expected.clips) == 1:
         expected.hint = rough.hint = hint

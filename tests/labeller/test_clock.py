@@ -44,6 +44,14 @@ def test_a_stall_is_no_loss():
     assert np.abs(stored - true).max() < 0.003
 
 
+def test_a_stall_at_the_very_end_leaves_no_gap():
+    true = np.arange(2000) / 200
+    arrival = arrivals(true, 0.016) + 0.4 * (true > 9.9)
+    stored, _, lost = fitted(200, np.arange(2000) % 256, arrival, modulus=256)
+    assert lost == 0
+    assert np.abs(stored - true).max() < 0.004
+
+
 @pytest.mark.parametrize("wild", [3.0, -3.0])
 def test_a_wild_stamp_is_ignored_and_a_lasting_step_is_not(wild):
     true = np.arange(6000) / 200 + 0.3 * (np.arange(6000) >= 4000)
