@@ -1,9 +1,12 @@
 """The IK core beside OpenSim and SciPy, and its validation: `python benchmarks/ik.py [speed|validation|nodes]`."""
 
+import ctypes
 import math
+import subprocess
 import sys
 import timeit
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import opensim_model
@@ -13,7 +16,7 @@ from scipy.spatial.transform import Rotation
 import ik_core
 from edge.nodes import ports
 from edge.nodes.pool import NodePool
-from ik_core import markers, model
+from ik_core import _native, markers, model
 from ik_core.firmware import build
 from storage.trc import write_marker_set, write_trc
 
@@ -36,6 +39,16 @@ def trajectories(count=100):
     return basis @ np.random.default_rng(10).uniform(*np.transpose(model.RANGES), (count, 6, 7))
 
 
+def without_avx512(quats, folder):
+    """The batch function as a processor without AVX-512 runs it."""
+    flags = "-O3 -shared -fPIC -ffp-contract=off -fno-math-errno -fschedule-insns -fsched-pressure -DMYOKIN_NO_AVX512"
+    library, count = folder / f"{quats.dtype}.so", len(quats)
+    subprocess.run(["gcc", *flags.split(), *Path(ik_core.__file__).parent.glob("c/*.c"), "-o", library], check=True)
+    batch = ctypes.CDLL(library)[f"myokin_batch_f{8 * quats.itemsize}"]
+    arrays = quats, np.empty((count, 7), quats.dtype), np.empty((count, 3), quats.dtype), np.empty((count, 7), "u1")
+    return lambda: batch(16, ctypes.c_size_t(count), *(array.ctypes for array in arrays))
+
+
 def speed():
     quats = ik_core.forward(trajectories(40).reshape(-1, 7))
     single = quats.astype(np.float32)
@@ -47,20 +60,21 @@ def speed():
         ]
 
     with scratch() as folder:
-        peer = min(
-            opensim_model.orientation_ik(quats[at : at + 500], folder / "q.sto")[1] / 500 for at in (0, 500, 1000)
-        )
-    ways = {
-        "`ik_core.solve`, float32": lambda: ik_core.solve(single),
-        "`ik_core.solve`, float64": lambda: ik_core.solve(quats),
-    }
-    ways |= {
-        "single-frame float path": lambda: ik_core.solve(single, portable=True),
-        "SciPy's Euler angles (another, simpler problem)": euler,
-    }
-    seconds = {name: min(timeit.repeat(way, number=1, repeat=30)) / len(quats) for name, way in ways.items()} | {
-        "OpenSim": peer
-    }
+        ways = {
+            f"`ik_core.solve`, float32 ({_native.BATCH_PATH})": lambda: ik_core.solve(single),
+            f"`ik_core.solve`, float64 ({_native.BATCH_PATH})": lambda: ik_core.solve(quats),
+            "float32, built without AVX-512": without_avx512(single, folder),
+            "float64, built without AVX-512": without_avx512(quats, folder),
+            "single-frame float path": lambda: ik_core.solve(single, portable=True),
+            "SciPy's Euler angles (another, simpler problem)": euler,
+        }
+        rounds = [  # in turn, so that a busy spell of the machine cannot fall on one alone
+            [min(timeit.repeat(way, number=1, repeat=5)) / len(quats) for way in ways.values()]
+            + [opensim_model.orientation_ik(quats[at : at + 500], folder / "q.sto")[1] / 500]
+            for at in range(0, len(quats), 1000)
+        ]
+    seconds = dict(zip([*ways, "OpenSim"], np.min(rounds, axis=0), strict=True))
+    peer = seconds["OpenSim"]
     table(
         ["", "ns a frame", "× OpenSim"],
         [[name, f"{own * 1e9:,.0f}", f"{peer / own:,.0f}"] for name, own in seconds.items()],

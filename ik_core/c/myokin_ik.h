@@ -16,7 +16,7 @@ extern "C" {
 enum { MYOKIN_SEGMENTS = 4, MYOKIN_JOINTS = 3, MYOKIN_ANGLES = 7 };
 enum { MYOKIN_POLE = 1, MYOKIN_OUT_OF_RANGE = 2, MYOKIN_BAD_INPUT = 4 };
 
-/* One frame, step 1: thorax, upper arm, forearm and hand, of any norm, to the rotations of shoulder, elbow and wrist. */
+/* One frame, step 1: thorax, upper arm, forearm and hand, of any norm, to the three joints' rotations. */
 void myokin_relative_f32(const float segments[16], float joints[12]);
 void myokin_relative_f64(const double segments[16], double joints[12]);
 
@@ -38,7 +38,7 @@ void myokin_frames_f32(myokin_input input, size_t count, const float *quats, flo
 void myokin_frames_f64(myokin_input input, size_t count, const double *quats, double *angles, double *residuals,
                        uint8_t *flags);
 
-/* What the batch functions use on this processor: "avx2", "neon" or "portable". */
+/* What the batch functions use on this processor: "avx512", "avx2", "neon" or "portable". */
 const char *myokin_batch_path(void);
 
 #ifdef __cplusplus

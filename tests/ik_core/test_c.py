@@ -47,14 +47,22 @@ def same_bits_as_ours(command, count):
     return done.stderr
 
 
-@pytest.mark.parametrize("count", [1, 7, 65, 1003])
+@pytest.mark.parametrize("count", [1, 7, 17, 33, 65, 1019])
 def test_under_sanitizers(sanitized, count):
-    assert same_bits_as_ours([sanitized], count) in (b"avx2", b"neon", b"portable")
+    assert same_bits_as_ours([sanitized], count) in (b"avx512", b"avx2", b"neon", b"portable")
 
 
 def test_neon_gives_the_same_bits(tmp_path, need):
     program = compiled(tmp_path, need("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu"), "-O2", "-static")
     assert same_bits_as_ours([need("qemu-aarch64", "qemu-user"), "-cpu", "cortex-a72", program], 1003) == b"neon"
+
+
+@pytest.mark.parametrize(("processor", "path"), [("Haswell", "avx2"), ("Nehalem", "portable")])
+def test_an_older_processor_chooses_its_path_and_gives_the_same_bits(once, need, processor, path):
+    compiler = need("x86_64-linux-gnu-gcc", "gcc")
+    program = once("optimised", lambda folder: compiled(folder, compiler, "-O2")) / "harness"
+    said = same_bits_as_ours([need("qemu-x86_64", "qemu-user"), "-cpu", processor, program], 1003)
+    assert said.splitlines()[-1] == path.encode()
 
 
 def answers(program, data):

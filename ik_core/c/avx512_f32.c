@@ -1,0 +1,2 @@
+#define MYOKIN_BITS 32
+#include "avx512.h"

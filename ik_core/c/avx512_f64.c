@@ -1,0 +1,2 @@
+#define MYOKIN_BITS 64
+#include "avx512.h"
