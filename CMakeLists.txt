@@ -6,3 +6,4 @@ find_package(nanobind CONFIG REQUIRED)
 
 add_subdirectory(ik_core)
 add_subdirectory(labeller)
+add_subdirectory(training_export)

@@ -1,7 +1,7 @@
 # Each target first installs what it needs into .venv. System packages come by apt, where that is possible.
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := pyproject.toml CMakeLists.txt $(wildcard */CMakeLists.txt ik_core/c/* labeller/native/*)
+NATIVE := pyproject.toml CMakeLists.txt $(wildcard */CMakeLists.txt ik_core/c/* */native/*)
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode
 BUILD := --reinstall-package myokin -C cmake.define.MYOKIN_WERROR=ON -C build-dir=build/editable
 TORCH := torch==2.13.0

@@ -43,6 +43,7 @@ bind="-Itools/nanobind/include -Itools/nanobind/ext/robin_map/include -I$project
 [ -e nanobind.obj ] || $cxx $bind -c tools/nanobind/src/nb_combined.cpp -o nanobind.obj
 $cxx $bind "$project/ik_core/c/binding.cpp" ./*.o nanobind.obj -o "$site/ik_core/_native.so"
 $cxx $bind "$project/labeller/native/module.cpp" ./*.o nanobind.obj -o "$site/labeller/_native.so"
+$cxx $bind -ffp-contract=off "$project/training_export/native/module.cpp" nanobind.obj -o "$site/training_export/_native.so"
 
 arm="qemu-aarch64 -cpu cortex-a72 -L $root -E PYTHONPATH=$site -E PYTHONHOME=$root/usr $root/usr/bin/python3.11 -P"
 $arm -c 'import platform, ik_core._native as core; print(platform.machine(), core.BATCH_PATH)'

@@ -44,6 +44,8 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     # The matrices are small, and idle BLAS threads spin on cores that the recorder needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator keeps what is freed, which is tens of megabytes of a gateway's memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         _build(arguments[0] if arguments else None)(arguments, prog_name="myokin")
     except Exception as error:

@@ -1,6 +1,6 @@
 """The baseline: ridge regression on classic EMG features, as one ONNX graph.
 
-Training runs the graph's own feature nodes, so the features are written once and cannot differ on the device.
+Training computes the same features in compiled code, which is several times faster. A test holds the two together.
 """
 
 from collections import defaultdict
@@ -12,9 +12,10 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from training_export import _native
 from training_export.errors import DatasetError
 from training_export.loader import Dataset, Floats32
-from training_export.model import save, session_of
+from training_export.model import save
 from training_export.quality import Floats
 from training_export.recipe import Recipe
 
@@ -78,14 +79,15 @@ class _Graph:
 
 
 def feature_function(recipe: Recipe, std: Floats32) -> tuple[_Graph, Callable[[Floats32], Floats]]:
-    """The graph so far, and its features (n, kinds × channels) of windows (n, channels, samples)."""
-    graph = _Graph(recipe, std * np.float32(1e-3))
-    runner = session_of(graph.model(graph.features, graph.kinds * len(std)).SerializeToString())
-    step = max(1, 50_000 // (len(std) * recipe.window))  # small enough to stay in the processor's cache
+    """The graph so far, and what computes its features (n, kinds × channels) of windows (n, channels, samples)."""
+    graph = _Graph(recipe, floor := std * np.float32(1e-3))
 
     def features(emg: Floats32) -> Floats:
-        lots = (np.ascontiguousarray(emg[at : at + step]) for at in range(0, len(emg), step))
-        return np.concatenate([runner.run(None, {"emg": lot})[0] for lot in lots], dtype=np.float64)
+        means = np.empty((len(emg), 4, len(std)))
+        _native.window_sums(emg if emg.strides[2] == emg.itemsize else np.ascontiguousarray(emg), means)
+        means /= recipe.window
+        means[:, :2] = np.log(means[:, :2] + floor)
+        return means[:, : graph.kinds].reshape(len(emg), -1)
 
     return graph, features
 

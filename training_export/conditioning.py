@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from storage import Chunk
 from storage.manifest import StreamInfo
 from storage.writer import GAP_PERIODS
-from training_export import quality
+from training_export import _native, quality
 from training_export.quality import Floats
 from training_export.recipe import SAME_RATE, Recipe
 
@@ -109,12 +109,11 @@ class Conditioner:
         if fresh:
             self._run, self._since, self._made, self._taken = self._run + 1, float(time[0]), 0, 0
             # The filters start as if the first value had always been there, so an electrode's offset makes no step.
-            self._level, self._state = emg[:, :1].copy(), np.zeros((len(self._sos), len(emg), 2))
+            self._level, self._state = emg[:, :1].copy(), np.zeros((len(self._sos), 2, len(emg)))
             self._behind = np.full(_REACH, time[0]), np.repeat(self._level * (not self._recipe.band_hz), _REACH, axis=1)
         if len(self._sos):
-            from scipy.signal import sosfilt
-
-            emg, self._state = sosfilt(self._sos, np.subtract(emg, self._level, order="C"), zi=self._state)
+            emg = np.subtract(emg, self._level, order="F")
+            _native.filter(self._sos, self._state, emg.T)
             emg = emg if self._recipe.band_hz else emg + self._level
         if self._ratio:
             time, emg = self._resample(time, emg, self._ratio)

@@ -46,9 +46,8 @@ def dead(values: Floats, limits: Limits) -> tuple[NDArray[np.uint8] | None, int]
     Also how many samples at the end may yet turn out to be stuck.
     """
     same = np.abs(values[1:] - values[:-1]) <= limits.step
-    low, high = values.min(axis=0), values.max(axis=0)
-    codes = None
-    if not (np.maximum(-low, high) < limits.rails).all():
+    peak, codes = np.maximum(-values.min(), values.max()), None
+    if not (peak < limits.rails.min() or (np.abs(values) < limits.rails).all()):
         codes = np.where(np.isfinite(values), 3 * (np.abs(values) >= limits.rails), 1).astype(np.uint8)
     tail = same[: -limits.held : -1]
     trailing = np.where(
@@ -57,7 +56,8 @@ def dead(values: Floats, limits: Limits) -> tuple[NDArray[np.uint8] | None, int]
     # A stuck run fills at least one of the half-length blocks, which is quick to rule out.
     half = (limits.held - 1) // 2
     blocks = same[: len(same) // half * half].reshape(-1, half, values.shape[1])
-    for channel in np.flatnonzero(blocks.all(axis=1).any(axis=0)):
+    suspects = np.flatnonzero(blocks[:, :: max(half // 4, 1)].all(axis=1).any(axis=0))
+    for channel in suspects[blocks[:, :, suspects].all(axis=1).any(axis=0)]:
         edges = np.flatnonzero(np.diff(same[:, channel], prepend=False, append=False)).reshape(-1, 2)
         for first, last in edges[edges[:, 1] - edges[:, 0] >= limits.held - 1]:
             codes = np.zeros(values.shape, np.uint8) if codes is None else codes
