@@ -1,4 +1,4 @@
-"""Import, export and a study: `python benchmarks/data.py [csv|features|export|study]`.
+"""Import, export and a study: `python benchmarks/data.py [csv|features|export|models|study]`.
 
 `features` needs LIBEMG_PYTHON, a Python that has LibEMG, whose pinned libraries clash with ours.
 """
@@ -8,10 +8,11 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from common import MYOKIN, measure, myokin, scratch, table
+from common import MYOKIN, SHARED, measure, myokin, scratch, table
 from pyarrow import csv as arrow_csv
 
 from edge.sim import SimRig, Simulator
@@ -20,6 +21,9 @@ from storage import Chunk
 from training_export.baseline import feature_function
 from training_export.conditioning import Conditioner, windows
 from training_export.recipe import Wishes, choose
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.edge import halves
 
 PYARROW = """
 import sys, pyarrow.csv as csv, pyarrow.parquet as pq
@@ -97,6 +101,22 @@ def export():
     table(["minutes of 16 channels at 2 kHz", "s to export", "peak MB"], rows)
 
 
+def models():
+    found = {}
+    for name, make in (("real, raw EMG", halves.noraxon), ("real, envelopes", halves.xsens)):
+        with scratch() as folder:
+            make(myokin, SHARED, folder)
+            found[name] = halves.ratios(myokin, [folder / "first"], folder / "rest", folder)
+    with scratch() as folder:
+        people = [folder / f"s{number:02d}" for number in range(1, 9)]
+        for seed, person in enumerate(people):
+            myokin("simulate", "--out", person, "--seconds", 120, "--subject", person.name, "--seed", seed)
+        found["simulated, an unseen person"] = halves.ratios(myokin, people[:-1], people[-1], folder)
+    angles = ("elbow_flexion", "shoulder_elv")
+    rows = [[name, *(f"{own[a]:.2f}" if a in own else "–" for a in angles)] for name, own in found.items()]
+    table(["error over the constant predictor's", *angles], rows)
+
+
 def study():
     with scratch() as folder:
         root = folder / "study"
@@ -125,5 +145,6 @@ def study():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("csv", "features", "export", "study"):
-        {"csv": csv, "features": features, "export": export, "study": study}[part]()
+    parts = {"csv": csv, "features": features, "export": export, "models": models, "study": study}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

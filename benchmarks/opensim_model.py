@@ -94,7 +94,7 @@ def _track(arm, state, solver, times):
         solver.track(state)
         spent += time.perf_counter() - started
         found.append([coordinate.getValue(state) for coordinate in coordinates])
-    found = np.array(found)
+    found = (np.array(found) + np.pi) % (2 * np.pi) - np.pi
     found[found[:, 1] < 0, 0] += np.pi  # the same pose, by a negative elevation
     found[:, 1] = np.abs(found[:, 1])
     return found, spent

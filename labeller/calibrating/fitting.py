@@ -147,7 +147,7 @@ def best_fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
     fit = _fit(expected, rough, hint)
     ups = rotate(rotations.inverse(expected.quats), rotations.Z)
     upright = np.sum(ups * expected.pose_up, axis=2).min(axis=0) > np.cos(_TILTED)
-    compassed = np.isfinite(np.diff(expected.norths)).any(axis=(0, 1))  # for each joint
+    compassed = np.asarray(np.isfinite(np.diff(expected.norths)).any(axis=(0, 1)))  # for each joint
     for segment in (1, 2, 3):
         hinted = expected.hint and expected.hint.segment == segment
         if upright[segment] and not compassed[segment - 1 : segment + 1].any() and not hinted:

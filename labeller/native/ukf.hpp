@@ -75,7 +75,7 @@ class Ukf {
   private:
     enum { RATE = 5, ACCELERATION = 10, BIAS = 15, N = 21, M = 12 };
     static constexpr double SPREAD = 4.58257569495584;  // √N: 2N points of equal weight
-    static constexpr double JERK = 3000, BIAS_WALK = 0.004 * DEGREE;
+    static constexpr double JERK = 3000, BRISK = 180 * DEGREE, BIAS_WALK = 0.004 * DEGREE;
 
     static Quat turn(Vec v) { return norm(v) > 0 ? about(unit(v), norm(v)) : Quat{}; }
 
@@ -117,10 +117,12 @@ class Ukf {
             if (a >= 3) x_[a] += moved[a];
             p_[a][a] += dt * square(0.003 * norm(vec_at(x_ + RATE)) + 2e-4);  // the gyroscopes' error of scale
         }
+        // A movement made k times as fast has k³ times the jerk, so brisk ones need more than the paper's constant.
+        const double brisk = (norm(vec_at(x_ + RATE)) + std::hypot(x_[RATE + 3], x_[RATE + 4])) / BRISK;
         for (int a = 0; a < 5; a++) {
             x_[RATE + a] += x_[ACCELERATION + a] * dt;
             feed(RATE + a, ACCELERATION + a, dt);
-            p_[ACCELERATION + a][ACCELERATION + a] += JERK * dt;
+            p_[ACCELERATION + a][ACCELERATION + a] += JERK * (1 + square(square(brisk))) * dt;
         }
         for (int a = BIAS; a < N; a++) p_[a][a] += square(BIAS_WALK) * dt;
         // Nothing observes the heading. Its variance is held down, lest the sigma points spread round the circle.

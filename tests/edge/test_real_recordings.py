@@ -9,10 +9,9 @@ import pytest
 
 from ik_core import SEGMENTS
 from storage import Session
+from tests.edge import halves
 from tests.helpers import all_labels
 from tests.training_export.sessions import rows_of
-
-XSENS = dict(zip(SEGMENTS, ("151A", "151C", "215D", "1515"), strict=True))
 
 
 @pytest.fixture
@@ -59,47 +58,20 @@ def test_on_an_emulated_node(myokin, optical, tmp_path, need):
     np.testing.assert_allclose(all_labels(take, "there").angles, all_labels(take, "here").angles, atol=0.01)
 
 
-def cut(path, folder, seconds):
-    """The file's rows before `seconds`, and those from there on."""
-    header, *rows = path.read_text("utf-8-sig").splitlines()
-    for late in (False, True):
-        (folder / str(late)).mkdir(exist_ok=True)
-        kept = (row for row in rows if (float(row.partition(",")[0]) >= seconds) == late)
-        (folder / str(late) / path.name).write_text("\n".join([header, *kept]) + "\n")
-        yield folder / str(late) / path.name
-
-
-def ratios(myokin, first, rest, folder):
-    myokin("export", first, "--out", folder / "d")
-    myokin("train", folder / "d", "--out", folder / "m.onnx")
-    scores = json.loads(myokin("check", folder / "m.onnx", rest, "--json").out)
-    return {name: round(error / scores["constant_rmse_deg"][name], 2) for name, error in scores["rmse_deg"].items()}
+def ratios(myokin, folder):
+    return halves.ratios(lambda *arguments: myokin(*arguments).out, [folder / "first"], folder / "rest", folder)
 
 
 def test_noraxon(shared, myokin, tmp_path):
-    parts = zip(
-        *(cut(path, tmp_path, 21) for path in sorted((shared / "data/elbow-emg-noraxon").glob("*.csv"))), strict=True
-    )
-    for name, (angle, *emg) in zip(("first", "rest"), parts, strict=True):
-        myokin(
-            "import", "--out", tmp_path / name, "--angle", f"elbow_flexion={angle}", *(f"--emg={path}" for path in emg)
-        )
-    print(found := ratios(myokin, tmp_path / "first", tmp_path / "rest", tmp_path))
-    assert found["elbow_flexion"] <= 0.6
+    halves.noraxon(myokin, shared, tmp_path)
+    assert ratios(myokin, tmp_path)["elbow_flexion"] <= 0.6
     assert "Verdict: good" in myokin("report", tmp_path / "first", "--out", tmp_path / "r.html").out
 
 
 def test_xsens(shared, myokin, tmp_path):
-    folder = shared / "data/arm-emg-xsens"
-    imus = [f"--imu={segment}={folder}/MT_0120116E_000-000_10B4{end}.txt" for segment, end in XSENS.items()]
-    options = [*imus, "--imu-rate=100", "--emg-offset=12.8", "--emg-channels=EMG_*"]
-    for name, emg in zip(("first", "rest"), cut(folder / "DATASET_MAESTRO.csv", tmp_path, 22), strict=True):
-        myokin("import", "--out", tmp_path / name, *options, "--emg", emg)
-        myokin("calibrate", "--out", tmp_path / "c.json", "--pose", f"{tmp_path / name}@2:6")
-        myokin("label", tmp_path / name, "--calibration", tmp_path / "c.json")
+    halves.xsens(myokin, shared, tmp_path)
     assert Session(tmp_path / "rest").streams["emg"].signal == "envelope"
-    print(found := ratios(myokin, tmp_path / "first", tmp_path / "rest", tmp_path))
-    assert found["shoulder_elv"] <= 0.6
+    assert ratios(myokin, tmp_path)["shoulder_elv"] <= 0.6
     assert len(rows_of(tmp_path / "d").emg[0]) == 10
     said = myokin("report", tmp_path / "rest", "--out", tmp_path / "r.html").out
     assert "zero-filled for 34.0 s, first from 45.06" in said
