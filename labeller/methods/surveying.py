@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ik_core import model
+from ik_core import model, solve_relative
 from ik_core.quaternion import about, product, rotate
 from labeller import rotations
 from labeller.calibration import Calibration, Mounting, Vector
 from labeller.checks import columns
 from labeller.frames import groups
-from labeller.methods import gamma, markers
+from labeller.methods import markers
 from labeller.methods.common import Bones
 from labeller.methods.robot import Held, RobotFramer, level_part, pronation
 from labeller.rotations import UPRIGHT, X, Y, Z, inverse
@@ -103,7 +103,7 @@ def _facing(moved: Floats, plane: float) -> complex:
 
 
 def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip, moves: _Moves) -> Calibration:
-    """Fits shoulder, lengths and mounting so that `gamma`'s arm reaches the wrist. The pose anchors the rest."""
+    """Fits mounting, lengths, shoulder and facing so that the arm reaches the wrist. The pose anchors them."""
     from scipy.optimize import least_squares
 
     left, geometry, notes = calibration.side == "left", dict(calibration.geometry), list(calibration.notes)
@@ -118,8 +118,7 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
     ways = [_facing(held.wrist - home, _PLANES[kind]) for kind, held in moved if kind in _PLANES]
     facing = float(np.angle(np.sum(ways))) if ways else np.pi * left
     notes += ["The subject is assumed to face the robot's +x. A shoulder_flexion move would show the way."] * (not ways)
-    trunk = product(about(Z, facing), UPRIGHT)
-    grip = product(inverse(rotations.mean(still.handle)), trunk) if "quat" in groups(robot) else None
+    handle = inverse(rotations.mean(still.handle)) if "quat" in groups(robot) else None
 
     sensor = calibration.as_right().get("upper_arm")
     outward = -Z if left else Z
@@ -132,37 +131,57 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         )
     usual = np.array([geometry.get(name, (length,))[0] for name, length in _LENGTHS.items()])
     doubts = np.concatenate(
-        [np.radians(np.maximum(sensor.sd_deg, 0.5)), [0.003 if n in geometry else 0.03 for n in _LENGTHS], [0.02] * 3]
+        [
+            np.radians(np.maximum(sensor.sd_deg, 0.5)),
+            [0.003 if n in geometry else 0.03 for n in _LENGTHS],
+            [0.02] * 3,
+            [np.radians(5 if ways else 0.1)],
+        ]
     )
     held, rough = _joined([still, *(held for _, held in moved)]), np.array(sensor.rotation_wxyz)
 
-    def parts(x: Floats) -> tuple[Floats, Bones, Floats]:
-        bones = Bones(*(usual + x[3:5]))
-        shoulder = home - rotate(trunk, bones.wrist(np.zeros(1), np.zeros(1))[0]) + x[5:]
-        return product(rough, rotations.exp(x[:3])), bones, shoulder
+    kinds = np.repeat(
+        ["pose", *(kind for kind, _ in moved)], [len(own.time) for own in (still, *(h for _, h in moved))]
+    )
+
+    def parts(x: Floats) -> tuple[Floats, Bones, Floats, Floats | None]:
+        bones, trunk = Bones(*(usual + x[3:5])), product(about(Z, facing + x[8]), UPRIGHT)
+        shoulder = home - rotate(trunk, bones.wrist(np.zeros(1), np.zeros(1))[0]) + x[5:8]
+        return product(rough, rotations.exp(x[:3])), bones, shoulder, None if handle is None else product(handle, trunk)
 
     def misses(x: Floats) -> Floats:
-        (mounting, bones, shoulder), twist = parts(x), np.zeros(len(held.time))
-        upper, flexion, _, miss = gamma.turn(product(held.level, mounting), held.wrist - shoulder, bones, twist)
-        if grip is not None:
-            twist = pronation(product(upper, about(model.ELBOW_AXIS, flexion)), product(held.handle, grip))
-            miss = gamma.turn(product(held.level, mounting), held.wrist - shoulder, bones, twist)[3]
-        return np.concatenate([miss.ravel() / (0.004 * np.sqrt(len(miss) / 40)), x / doubts])
+        (mounting, bones, shoulder, grip), twist = parts(x), np.zeros(len(held.time))
+        level, reach = product(held.level, mounting), held.wrist - shoulder
+        for _ in range(1 if grip is None else 3):
+            flexion = bones.flexion(np.linalg.norm(reach, axis=1), twist)[0]
+            wrist = bones.wrist(flexion, twist)
+            upper = product(about(Z, np.angle(level_part(reach) * level_part(rotate(level, wrist)).conj())), level)
+            if grip is not None:
+                twist = pronation(product(upper, about(model.ELBOW_AXIS, flexion)), product(held.handle, grip))
+        miss = rotate(upper, wrist) - reach
+        # The upper arm shows the plane of a move better than the wrist, which leaves it if the elbow is a little bent.
+        joint = product(inverse(UPRIGHT), about(Z, -facing - x[8]), upper)
+        plane, elevation = solve_relative(np.repeat(joint[:, None], 3, axis=1)).angles.T[:2]
+        swept = np.sin(elevation) ** 4 * np.exp(1j * plane)
+        astray = [np.angle(swept[kinds == k].sum() * np.exp(-1j * aim)) for k, aim in _PLANES.items() if k in kinds]
+        return np.concatenate(
+            [miss.ravel() / (0.004 * np.sqrt(len(miss) / 40)), np.divide(astray, np.radians(2)), x / doubts]
+        )
 
-    x, sd = np.zeros(8), np.array(sensor.sd_deg)
+    x, sd = np.zeros(9), np.array(sensor.sd_deg)
     if moves:
         turns = np.arange(12 if sensor.sd_deg[1] > 20 else 1) * np.pi / 6
-        start = min((np.eye(8)[1] * rotations.wrap(turn) for turn in turns), key=lambda x: np.sum(misses(x) ** 2))
+        start = min((np.eye(9)[1] * rotations.wrap(turn) for turn in turns), key=lambda x: np.sum(misses(x) ** 2))
         fit = least_squares(misses, start, x_scale=np.minimum(doubts, 0.1), loss="soft_l1", max_nfev=25)
         x, sd = fit.x, np.degrees(np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac))[:3]))
-        if (miss := np.sqrt(np.mean(fit.fun[:-8] ** 2) * 3 * len(held.time) / 40) * 0.004) > 0.02:
+        if (miss := np.sqrt(np.mean(fit.fun[: 3 * len(held.time)] ** 2) * 3 * len(held.time) / 40) * 0.004) > 0.02:
             notes.append(
                 f"The arm misses the robot's handle by {100 * miss:.0f} cm. "
                 "Keep the shoulder still, and check that z is up."
             )
     elif set(_LENGTHS) - set(geometry):
         notes.append("The model's own segment lengths are assumed. Give --upper-arm-cm and --forearm-cm, or add moves.")
-    mounting, _, shoulder = parts(x)
+    (mounting, _, shoulder, grip), facing = parts(x), facing + x[8]
     geometry |= {name: (round(float(length), 4),) for name, length in zip(_LENGTHS, usual + x[3:5], strict=True)}
     geometry["shoulder"] = _plain(shoulder * ((-1, 1, 1) if left else 1))
     geometry["facing_deg"] = (

@@ -3,7 +3,8 @@ import pytest
 
 import labeller
 from edge.sim import Cue
-from labeller import INVALID, Flag, LabelError
+from ik_core.quaternion import product
+from labeller import INVALID, Flag, LabelError, rotations
 from tests.helpers import rms
 from tests.labeller.simulated import calibration_of, changed, clips_of, errors, label, simulator, take_of
 
@@ -64,6 +65,20 @@ def test_a_straight_hanging_arm_and_an_unreachable_wrist_are_flagged(method):
     assert (labels.flags[hanging][:, [0, 2, 3]] & Flag.POLE).all()
     assert np.degrees(labels.angles[hanging, 1]).max() < 3
     assert (labels.flags[labels.time > 15.1][:, [0, 2, 3]] & Flag.BAD_INPUT).all()
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_a_robot_shows_the_facing_and_a_lone_sensors_twist(side):
+    sim = simulator(2, subject=STILL | {"side": side}, segments=("upper_arm",), robot=True)
+    found = calibration_of(sim)
+    turn = product(sim.imus["imu.upper_arm"].mounting.quat, np.array(found.as_right()["upper_arm"].rotation_wxyz))
+    assert np.degrees(np.linalg.norm(rotations.log(turn))) < 2
+    assert abs(found.geometry["facing_deg"][0]) < 1.5
+
+
+def test_the_ukf_keeps_up_with_very_fast_reaching():
+    sim = simulator(subject=STILL | {"speed": 420}, segments=("upper_arm", "forearm"))
+    assert rms(errors(sim, label(take_of(sim, 40), calibration_of(sim), "ukf"))[:, 3:5]).max() < 4
 
 
 def test_gamma_calibrates_from_an_accelerometer_alone():
