@@ -79,6 +79,6 @@ def label_from_angles(session: Session, name: str | None = None) -> str:
         for time, values, _ in readers[lead]:
             angles = np.full((len(time), len(ANGLES)), np.nan)
             for angle in streams:
-                angles[:, ANGLES.index(angle)] = (values if angle == lead else followers[angle].at(time))[:, 0]
+                angles[:, ANGLES.index(angle)] = (values if angle == lead else followers[angle].nearest(time))[:, 0]
             writer.append(Labels.from_angles(time, angles))
     return writer.name

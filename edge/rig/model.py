@@ -3,17 +3,19 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from edge.errors import UserError
 from edge.rig.devices import Replay, Setting, Sim
 from edge.rig.hardware import BrainFlow, Lines, Lsl, WitMotion
-from edge.rig.toml import FilePath, Mistake, Table, choose, load_toml
+from edge.rig.toml import FilePath, Mistake, Table, choose, load_toml, lower_kind
 from edge.sources.base import Source
 from storage import open_session
 from storage.manifest import MANIFEST, RESERVED_COLUMNS, Montage, Placement, Take
 
-AnyDevice = Annotated[BrainFlow | WitMotion | Lines | Lsl | Sim | Replay, Field(discriminator="kind")]
+AnyDevice = Annotated[
+    BrainFlow | WitMotion | Lines | Lsl | Sim | Replay, Field(discriminator="kind"), BeforeValidator(lower_kind)
+]
 
 
 class Electrode(Table):

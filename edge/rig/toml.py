@@ -58,20 +58,39 @@ def choose(wrong: object, choices: Iterable[object]) -> str:
 
 
 class Table(BaseModel):
-    """A table of a TOML file. It refuses keys that it does not know."""
+    """A table of a TOML file. It refuses keys that it does not know. Keys and choices may have any letter case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, content: Any) -> Any:
-        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
-        for key, value in content.items() if isinstance(content, dict) else ():
-            if key not in fields:
+        if not isinstance(content, dict):
+            return content
+        fields, plain = {field.alias or name: field for name, field in cls.model_fields.items()}, {}
+        for key, value in content.items():
+            if (name := key.lower()) not in fields:
                 raise Mistake(key, f"there is no such key here. {choose(key, fields)}")
-            if isinstance(value, bool) and "bool" not in str(fields[key].annotation):
+            if name in plain:
+                raise Mistake(key, "this key is given twice. Remove one.")
+            if isinstance(value, bool) and "bool" not in str(fields[name].annotation):
                 raise Mistake(key, "this is not a switch. Give it a value, or leave it out.")
-        return content
+            plain[name] = _choice(value, str(fields[name].annotation))
+        return plain
+
+
+def _choice(value: Any, annotation: str) -> Any:
+    """Text that is one of the annotation's literals but for its case, as that literal."""
+    if isinstance(value, list):
+        return [_choice(item, annotation) for item in value]
+    return value.lower() if isinstance(value, str) and repr(value.lower()) in annotation else value
+
+
+def lower_kind(table: Any) -> Any:
+    """For a union of tables, whose `kind` is read before any of them sees it."""
+    if not isinstance(table, dict):
+        return table
+    return dict(("kind", str(value).lower()) if key.lower() == "kind" else (key, value) for key, value in table.items())
 
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:
@@ -162,9 +181,10 @@ def _explain(error: ErrorDetails, content: Any) -> str:
         if isinstance(content, list) and isinstance(part, int) and part < len(content):
             keys.append(f"[{part + 1}]")
             content = content[part]
-        elif isinstance(content, dict) and part in content:  # what is not in the file is the name of a union's member
-            keys.append(f".{part}")
-            content = content[part]
+        elif isinstance(content, dict):  # what is not in the file is the name of a union's member
+            for key in [part] if part in content else [key for key in content if key.lower() == part][:1]:
+                keys.append(f".{key}")
+                content = content[key]
     given = error["input"]
     if kind == "missing":
         keys.append(f".{error['loc'][-1]}")

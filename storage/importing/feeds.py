@@ -47,7 +47,7 @@ class Feed:
     convert: Callable[[Floats], Floats] = lambda values: values
     signal: Literal["raw", "envelope"] | None = None
     follow: bool = False
-    """Whether the lanes after the first are read at its times, not merged with it."""
+    """Whether the lanes after the first are read at its times, not merged with it. EMG is interpolated there."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -64,8 +64,9 @@ class Feed:
     def rows(self) -> Iterator[Rows]:
         if self.follow:
             others = [Follower(lane.rows(), len(lane.signals), lane.timeline.rate_hz) for lane in self.lanes[1:]]
+            reads = [other.between if self.signal else other.nearest for other in others]
             for time, values, counter in self.lanes[0].rows():
-                yield Rows(time, self.convert(np.hstack([values, *(other.at(time) for other in others)])), counter)
+                yield Rows(time, self.convert(np.hstack([values, *(read(time) for read in reads)])), counter)
             return
         try:
             yield from side_by_side(
@@ -123,9 +124,15 @@ def listed(items: Sequence[str]) -> str:
     return ", ".join(items[:24]) + f" and {len(items) - 24} more" * (len(items) > 24)
 
 
-def emg_feed(
-    recordings: Sequence[Recording], patterns: Sequence[str], units: Units, timing: Timing, signal: str | None
-) -> Feed:
+def emg_feeds(
+    recordings: Sequence[Recording],
+    patterns: Sequence[str],
+    units: Units,
+    timing: Timing,
+    signal: str | None,
+    resample: bool,
+) -> dict[str, Feed]:
+    """The stream `emg`; and with `resample`, one for each lane that had to be interpolated, as it was."""
     found: list[Lane] = []
     channels: list[str] = []
     for recording in recordings:
@@ -150,11 +157,29 @@ def emg_feed(
         found += own
     if not found:
         raise StorageError(f"No EMG file has a channel like {', '.join(patterns)}. See `myokin import --list FILE`.")
-    if any(abs(lane.timeline.rate_hz / found[0].timeline.rate_hz - 1) > 1e-3 for lane in found):
+    mixed = any(abs(lane.timeline.rate_hz / found[0].timeline.rate_hz - 1) > 1e-3 for lane in found)
+    if mixed and not resample:
         rates = "; ".join(f"{lane.timeline.rate_hz:g} Hz: {listed([s.name for s in lane.signals])}" for lane in found)
-        raise StorageError(f"The EMG channels differ in rate ({rates}). Choose those of one rate with --emg-channels.")
-    feed = Feed(found, channels, ["µV"] * len(channels))
-    kinds = {screening.emg_signal(lane.sample, feed.rate_hz) for lane in found}
+        raise StorageError(
+            f"The EMG channels differ in rate ({rates}). Choose those of one rate with --emg-channels, "
+            "or bring all to the highest with --emg-resample."
+        )
+    titles = iter(channels)
+    alone = [Feed([lane], [next(titles) for _ in lane.signals], ["µV"] * len(lane.signals)) for lane in found]
+    if mixed:
+        alone.sort(key=lambda own: -own.rate_hz)
+    feed = Feed(
+        [own.lanes[0] for own in alone],
+        [n for own in alone for n in own.channels],
+        ["µV"] * len(channels),
+        follow=mixed,
+    )
+    originals = {f"original.emg{number}": own for number, own in enumerate(alone[1:], 1) if mixed}
+    feed.notes += [
+        f"Interpolated from {own.rate_hz:g} to {feed.rate_hz:g} Hz, and kept in {name}: {listed(own.channels)}."
+        for name, own in originals.items()
+    ]
+    kinds = {screening.emg_signal(lane.sample, lane.timeline.rate_hz) for lane in found}
     if len(kinds) > 1 and not signal:
         raise StorageError(
             "Some EMG files look raw and some like envelopes. Give one kind, or say which with --emg-signal."
@@ -167,7 +192,7 @@ def emg_feed(
     for lane in found:
         if doubt := screening.emg_doubt(lane.sample):
             feed.notes.append(f"Warning: {lane.recording.path.name}: {doubt}. See --emg-unit.")
-    return feed
+    return {"emg": feed} | originals
 
 
 def angle_feed(recording: Recording, angle: str, column: str | None, units: Units, timing: Timing) -> Feed:

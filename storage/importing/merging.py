@@ -7,6 +7,9 @@ import numpy as np
 from storage.importing.timeline import Rows
 from storage.readers.model import Floats
 
+#: The interpolating kernel reaches this many samples to each side.
+_REACH = 8
+
 
 def side_by_side(sources: Sequence[Iterator[Rows]], widths: Sequence[int], rate_hz: float) -> Iterator[Rows]:
     """Tracks of one rate. Samples under half a period apart share a row, and a track without one there is NaN."""
@@ -47,11 +50,29 @@ class Follower:
         self._source, self._period = source, 1 / rate_hz
         self._time, self._values = np.empty(0), np.empty((0, width))
 
-    def at(self, time: Floats) -> Floats:
-        """Its nearest samples, and NaN where it has none within a period."""
-        while (not len(self._time) or self._time[-1] < time[-1]) and (rows := next(self._source, None)):
-            kept = slice(max(int(np.searchsorted(self._time, time[0])) - 1, 0), None)
+    def _hold(self, time: Floats) -> None:
+        """All its samples in that span, and `_REACH` more on each side."""
+        while (len(self._time) <= _REACH or self._time[-_REACH - 1] < time[-1]) and (rows := next(self._source, None)):
+            kept = slice(max(int(np.searchsorted(self._time, time[0])) - _REACH - 1, 0), None)
             self._time = np.concatenate([self._time[kept], rows.time])
             self._values = np.concatenate([self._values[kept], rows.values])
+
+    def between(self, time: Floats) -> Floats:
+        """Its values by a Lanczos kernel, and NaN where that would reach over a gap or an end."""
+        self._hold(time)
+        before, last = np.searchsorted(self._time, time, side="right") - 1, len(self._time) - 1
+        span = self._time[np.minimum(before + _REACH, last)] - self._time[np.clip(before + 1 - _REACH, 0, last)]
+        sound = (before >= _REACH - 1) & (before + _REACH <= last) & (span < (2 * _REACH - 0.5) * self._period)
+        before, found = before[sound], np.full((len(time), self._values.shape[1]), np.nan)
+        part = (time[sound] - self._time[before]) / (self._time[before + 1] - self._time[before])
+        weights = {
+            k: (np.sinc(k - part) * np.sinc((k - part) / _REACH))[:, None] for k in range(1 - _REACH, _REACH + 1)
+        }
+        found[sound] = sum(self._values[before + k] * own for k, own in weights.items()) / sum(weights.values())
+        return found
+
+    def nearest(self, time: Floats) -> Floats:
+        """Its nearest samples, and NaN where it has none within a period."""
+        self._hold(time)
         nearest = np.searchsorted((self._time[1:] + self._time[:-1]) / 2, time)
         return np.where(np.abs(self._time[nearest] - time)[:, None] <= self._period, self._values[nearest], np.nan)

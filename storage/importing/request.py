@@ -33,6 +33,7 @@ class Request:
     angle_column: Mapping[str, str] = field(default_factory=dict)
     emg_channels: Sequence[str] = ()
     emg_signal: str | None = None
+    emg_resample: bool = False
     emg_offset: float | None = None
     imu_rate: float | None = None
     emg_rate: float | None = None
@@ -87,7 +88,8 @@ def plan(request: Request, careful: bool = False) -> dict[str, Feed]:
             )
         found[f"imu.{segment}"] = feed
     if request.emg:
-        found["emg"] = feeds.emg_feed([*map(opened, request.emg)], request.emg_channels, units, emg, request.emg_signal)
+        recordings = [*map(opened, request.emg)]
+        found |= feeds.emg_feeds(recordings, request.emg_channels, units, emg, request.emg_signal, request.emg_resample)
     files = dict(request.angle)
     if everything := files.pop("all", None):
         titles = [signal.name for signal in opened(everything).signals]
@@ -133,7 +135,7 @@ def _place(found: Mapping[str, Feed], request: Request) -> None:
     zero = min((since(lane) for lane in leading if clock(lane)[0] == kind or imus), default=0.0)
     shared = {lane.recording.path for lane in imus}
     for name, feed in found.items():
-        for lane in feed.lanes:
+        for lane in () if name.startswith("original.") else feed.lanes:  # those lanes are the EMG's too
             own, origin = clock(lane)
             dated = own in ("date", "day")
             if name == "emg" and request.emg_offset is not None:

@@ -149,6 +149,8 @@ def test_lsl_in_and_labels_out(tmp_path, isolated):
         ('[devices.a]\nkind = "witmotion"\nport = "x"\nsegment = "hand"\nbaud = 9600', "devices.a.baud"),
         ('[devices.a]\nkind = "brainflow"\nboard = "cyton"\nport = "x"\nrate_hz = 1000', "devices.a.rate_hz"),
         ('[devices]\na.kind = "sim"\nb.kind = "sim"', "devices.b: emg already comes from devices.a"),
+        ('[Devices.a]\nKind = "Sim"\nSeed = "x"', "Devices.a.Seed"),
+        ('side = "left"\nSide = "right"', "given twice"),
         ("side = right", "line 1"),
         ("version = 2", "Upgrade myokin"),
         ('[devices.a]\nkind = "witmotion"\nport = "no-such-port"\nsegment = "hand"', "Plug it in"),
@@ -158,6 +160,16 @@ def test_a_mistake_in_the_rig_is_named(myokin, tmp_path, text, named):
     (tmp_path / "rig.toml").write_text(text)
     assert named in myokin("record", tmp_path / "rig.toml", "--out", tmp_path / "s", fails=True).err
     assert not (tmp_path / "s").exists()
+
+
+def test_letter_case_matters_only_in_names(tmp_path):
+    text = 'side = "left"\n[devices.Arm]\nkind = "sim"\nsegments = ["forearm", "hand"]\n[emg.channels.biceps_brachii]\n'
+    (tmp_path / "small.toml").write_text(text)
+    (tmp_path / "large.toml").write_text(
+        text.upper().replace(".ARM", ".Arm").replace("BICEPS_BRACHII", "biceps_brachii")
+    )
+    assert (rig := load_rig(tmp_path / "large.toml")) == load_rig(tmp_path / "small.toml")
+    assert list(rig.devices) == ["Arm"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -252,3 +252,31 @@ def test_taps_give_the_offset(myokin, tmp_path):
     assert "Confidence" in myokin(*common, tmp_path / "emg.csv", "--out", tmp_path / "s").err
     assert Session(tmp_path / "s").streams["emg"].start == pytest.approx(2, abs=0.005)
     assert "taps" in myokin(*common, tmp_path / "late.csv", "--out", tmp_path / "t", fails=True).err
+
+
+def test_emg_of_two_rates_is_joined_on_request(myokin, tmp_path):
+    def wave(time):
+        return 100 * np.sin(2 * np.pi * 310 * time)
+
+    slow, fast = np.delete(np.arange(60_000), range(5000, 5100)) / 1259, np.arange(100_000) / 2222
+    for name, time in (("slow", slow), ("fast", fast)):
+        np.savetxt(tmp_path / f"{name}.csv", np.c_[time, wave(time)], "%.9f", ",", header="time,emg", comments="")
+    command = ["import", "--out", tmp_path / "s", "--emg", tmp_path / "slow.csv", "--emg", tmp_path / "fast.csv"]
+    assert "--emg-resample" in myokin(*command, fails=True).err
+    assert "Interpolated from 1259 to 2222 Hz" in myokin(*command, "--emg-resample", "--emg-offset", 2).err
+    time, values = (session := Session(tmp_path / "s")).read_whole("emg")
+    assert session.streams["emg"].channels == ["fast", "slow"]
+    assert np.nanmax(np.abs(values - wave(time - 2)[:, None])) < 0.2
+    assert np.isnan(values[(fast > 5000 / 1259) & (fast < 5099 / 1259), 1]).all()
+    assert np.isnan(values).sum() < 230
+    np.testing.assert_allclose(session.read_whole("original.emg1").time, slow + 2, atol=1e-6)
+    myokin("report", session.path, "--out", tmp_path / "r.html")
+
+
+def test_ready_made_angles_of_two_rates_form_one_label_set(myokin, tmp_path):
+    for name, rate in (("pro_sup", 50), ("elbow_flexion", 100)):
+        time = np.arange(2 * rate) / rate
+        np.savetxt(tmp_path / name, np.c_[time, rate * time], "%.4f", ",", header="time,angle", comments="")
+    myokin("import", "--out", tmp_path / "s", *(f"--angle={n}={tmp_path / n}" for n in ("pro_sup", "elbow_flexion")))
+    (labels,) = Session(tmp_path / "s").labels()
+    np.testing.assert_allclose(labels.angles[:, 3:5], labels.time[:, None] * (100, 50), atol=0.51)
