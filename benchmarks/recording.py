@@ -30,8 +30,9 @@ SLOW_DISK = (
 )
 #: The recorder on a clock that runs as fast as it can work. It prints its memory after each simulated hour.
 UNPACED = """
-import re, sys, time
+import os, re, sys, time
 from pathlib import Path
+os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"  # as the command sets it
 now, sleep = [0.0], time.sleep
 time.monotonic = lambda: now[0]
 from edge.recording import recorder as module

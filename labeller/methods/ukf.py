@@ -108,6 +108,10 @@ class Method(Tracking):
             self._running, row = row + kept == stop, row + kept + (row + kept < stop)
         raise_flag(flags, np.isnan(heading), range(5), Flag.START_UP)
         raise_flag(flags, np.isfinite(heading), [0, 2], Flag.WEAK_HEADING)
+        # Violent movement turns the heading faster. That shows in how far it strays from the default method's.
+        turn = product(quats[:, 1], rotations.inverse(rough[:, 0]))
+        unexplained = rotations.wrap(2 * np.arctan2(turn[:, 2], turn[:, 0])) ** 2 - base.sd[:, 2] ** 2
+        heading = np.sqrt(heading**2 + np.fmax(unexplained, 0))
         sd[:, :3] = shoulder_sd(quats[:, 1], np.hypot(base.sd[:, 1], apart[:, 0]), heading)
         sd[:, 3:5] = np.hypot(base.sd[:, 3:5], apart[:, 1:] / 2)
         return Estimate(time, quats, sd, flags)
