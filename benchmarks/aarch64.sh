@@ -25,7 +25,7 @@ fi
 "$uv" pip install -q --python "$python" --target tools cython nanobind setuptools
 
 cc="aarch64-linux-gnu-gcc -O2 -fPIC -fno-math-errno"
-cxx="aarch64-linux-gnu-g++ -std=c++17 -O2 -fPIC -shared -w -fvisibility=hidden -I$root/usr/include/python3.11 -idirafter $root/usr/include"
+cxx="aarch64-linux-gnu-g++ -std=c++17 -O2 -fPIC -shared -w -Wno-psabi -fvisibility=hidden -I$root/usr/include/python3.11 -idirafter $root/usr/include"
 
 # vqf has no aarch64 wheel.
 if [ ! -d "$site/vqf" ]; then

@@ -24,10 +24,12 @@ from storage.trc import write_marker_set, write_trc
 COUNTER = """#include "board.h"
 void __real_myokin_solve_f32(const float *, float *, float *, uint8_t *);
 void __wrap_myokin_solve_f32(const float *joints, float *angles, float *residuals, uint8_t *flags) {
+    __asm__ volatile("cpsid i" ::: "memory"); /* or the UART's interrupts would be counted too */
     REGISTER(0x40000000) = 1;
     const uint32_t before = REGISTER(0x40000024);
     __real_myokin_solve_f32(joints, angles, residuals, flags);
     residuals[0] = (float)(REGISTER(0x40000024) - before);
+    __asm__ volatile("cpsie i" ::: "memory");
 }
 """
 

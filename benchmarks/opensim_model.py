@@ -6,10 +6,12 @@ import numpy as np
 import opensim as osim
 
 from ik_core import ANGLES, model
-from ik_core.markers import BODIES
+from ik_core.markers import BODIES, NAMES
 
 osim.Logger.removeFileSink()
 osim.Logger.setLevelString("error")
+#: OpenSim's solver is local, so a marker fit begins from whichever of these poses leaves the least marker error.
+STARTS = [(0.7, 0.9, 0, 1, 0, 0, 0), (-0.7, 2, 0, 1, 0, 0, 0)]
 
 
 def _linear(gain):
@@ -80,14 +82,18 @@ def build(sliding=False):
     return arm
 
 
-def _track(arm, state, solver, times):
+def _assemble(arm, state, solver, moment, start):
+    for name, value in zip(ANGLES, start, strict=True):
+        arm.getCoordinateSet().get(name).setValue(state, value)
+    solver.setAccuracy(1e-8)
+    state.setTime(moment)
+    solver.assemble(state)
+
+
+def _track(arm, state, solver, times, start=STARTS[0]):
     """The angles at each time, and the seconds that `track` alone took."""
     coordinates, found, spent = [arm.getCoordinateSet().get(name) for name in ANGLES], [], 0.0
-    for coordinate, value in zip(coordinates, (0.7, 0.9, 0, 1, 0, 0, 0), strict=True):
-        coordinate.setValue(state, value)
-    solver.setAccuracy(1e-8)
-    state.setTime(times[0])
-    solver.assemble(state)
+    _assemble(arm, state, solver, times[0], start)
     for moment in times:
         state.setTime(moment)
         started = time.perf_counter()
@@ -126,4 +132,10 @@ def marker_ik(trc, marker_set):
     arm.updateMarkerSet(osim.MarkerSet(str(marker_set)))
     state, reference = arm.initSystem(), osim.MarkersReference(str(trc), osim.SetMarkerWeights())
     solver = osim.InverseKinematicsSolver(arm, reference, osim.SimTKArrayCoordinateReference(), 1.0)
-    return _track(arm, state, solver, list(reference.getMarkerTable().getIndependentColumn()))[0]
+    times = list(reference.getMarkerTable().getIndependentColumn())
+
+    def misfit(start):
+        _assemble(arm, state, solver, times[0], start)
+        return sum(solver.computeCurrentSquaredMarkerError(name) for name in NAMES)
+
+    return _track(arm, state, solver, times, min(STARTS, key=misfit))[0]

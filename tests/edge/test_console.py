@@ -76,6 +76,9 @@ def test_a_whole_take_in_chromium(tmp_path, need, size):
         expect(page.locator("#subject")).to_have_value(name)
         expect(page.locator("#angles")).to_contain_text(re.compile(r"elbow_flexion\d+°"))
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
+        assert page.evaluate(
+            "[...document.querySelectorAll('#channels b, button')].every(e => e.scrollWidth <= e.clientWidth)"
+        )
         for kind, target, alert in (
             ("flat", "triceps_long", "triceps_long is flat"),
             ("unplug", "imu.hand", "imu.hand is silent"),

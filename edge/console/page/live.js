@@ -66,12 +66,15 @@ function showArm({ arm, side, angles, prediction, model }) {
   if (!$("model").disabled && document.activeElement !== $("model")) $("model").value = model ?? "";
 }
 
+let lastTake;
+
 async function poll() {
   if (!document.hidden) {
     try {
       const state = await call("GET", "state");
       showAlerts(state.problems, state.notices);
       for (const show of [showControls, showDevices, showChannels, showArm]) show(state);
+      if (lastTake !== (lastTake = state.take?.name)) dispatchEvent(new Event("takechange"));
     } catch {
       showAlerts(["The gateway does not answer. A take that was running goes on."], []);
       Object.assign($("status"), { textContent: "Offline", className: "pill" });

@@ -6,6 +6,7 @@ const tone = { good: "good", warning: "warning", unchecked: "", rejected: "" };
 const fieldsOf = (form) => Object.fromEntries(new FormData(form));
 let participants = {};
 let amending = "";
+let refreshes = 0;
 
 function sessionRow({ session, subject, task, verdict, reason, usable_s, copy }) {
   const facts = [subject, task, `${(usable_s / 60).toFixed(1)} usable min`, `copy: ${copy}`, reason].filter(Boolean);
@@ -41,7 +42,10 @@ function overviewRows(cells) {
 }
 
 async function refresh() {
-  const study = await call("GET", "study");
+  const number = ++refreshes;
+  $("study-view").ariaBusy = true;
+  const study = await call("GET", "study").finally(() => number === refreshes && ($("study-view").ariaBusy = null));
+  if (number !== refreshes) return;
   participants = study.participants;
   render($("sessions"), study.sessions, (all) => (all.length ? [...all].reverse().map(sessionRow) : ["None yet."]));
   render($("overview"), [study.cells, participants], () => overviewRows(study.cells));
@@ -102,4 +106,5 @@ submits("amend", async ({ subject, side, span, bad, swap_channels, swap_sensors,
 });
 $("amend-close").onclick = () => $("amend-dialog").close();
 addEventListener("hashchange", route);
+addEventListener("takechange", () => location.hash === "#study" && route());
 route();
