@@ -27,7 +27,8 @@ from tests.edge import halves
 
 PYARROW = """
 import sys, pyarrow.csv as csv, pyarrow.parquet as pq
-with csv.open_csv(sys.argv[1]) as reader, pq.ParquetWriter(sys.argv[2], reader.schema) as writer:
+options = {"use_dictionary": False, "use_byte_stream_split": True, "compression": "zstd"}  # as a session is stored
+with csv.open_csv(sys.argv[1]) as reader, pq.ParquetWriter(sys.argv[2], reader.schema, **options) as writer:
     for batch in reader:
         writer.write_batch(batch)
 """

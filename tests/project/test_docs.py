@@ -1,4 +1,4 @@
-"""The manual's `sh` and `python` blocks are run, page by page, and its links and options exist."""
+"""The manual's `sh` and `python` blocks are run, page by page, and its links lead somewhere."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted(ROOT.glob("docs/*.md"))
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.stem)
@@ -28,7 +28,7 @@ def test_its_commands_run(page, tmp_path, need, validate_bids):
         assert sorted(path.name for path in tmp_path.glob("release-bids/sub-*")) == ["sub-s01", "sub-s02", "sub-s03"]
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_its_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         assert (target := page.parent / file if file else page).exists()
