@@ -185,7 +185,9 @@ def label_session(
     method = method or ("markers" if "markers" in session.streams and not (imus and calibration) else "ik")
     if calibration is None and method != "markers":
         raise UserError(f"{path} has no calibration yet. Make one with `myokin calibrate`, and give --calibration.")
-    warnings = calibration.check_wearer(session.subject, session.side, session.fitting) if calibration else []
+    warnings = (
+        calibration.check_wearer(session.subject, session.side, session.fitting, session.id) if calibration else []
+    )
     mountings = (
         labeller.Calibration.from_dict(calibration.data) if calibration else labeller.Calibration(session.side, {})
     )

@@ -84,10 +84,12 @@ def check_live(
 def _udp(address: str, targets: list[str], zero: float, stack: ExitStack) -> Send:
     host, _, port = address.rpartition(":")
     try:
+        if not 0 < int(port) < 65536:  # the resolver would wrap it round
+            raise ValueError(port)
         family, kind, _, _, place = socket.getaddrinfo(
             host.strip("[]") or "127.0.0.1", int(port), type=socket.SOCK_DGRAM
         )[0]
-    except (OSError, ValueError, OverflowError):
+    except (OSError, ValueError):
         raise UserError(f"--udp {address} is not a known HOST:PORT. Write it like 127.0.0.1:9000.") from None
     channel = stack.enter_context(socket.socket(family, kind))
 

@@ -31,9 +31,16 @@ class CalibrationFile(Document):
         self.save(session / "calibrations" / name)
         return name
 
-    def check_wearer(self, subject: str | None, side: Side, fitting: str | None) -> list[str]:
+    def is_of_another(self, subject: str | None, session: str | None = None) -> bool:
+        """One that was made from the `session` of that id is its subject's, whatever they were called then."""
+        differs = self.subject and subject and self.subject.casefold() != subject.casefold()
+        return bool(differs) and session not in self.sessions
+
+    def check_wearer(
+        self, subject: str | None, side: Side, fitting: str | None, session: str | None = None
+    ) -> list[str]:
         """Refuse a take of another person or arm. Give warnings for what may not fit."""
-        if self.subject and subject and self.subject != subject:
+        if self.is_of_another(subject, session):
             raise StorageError(
                 f"The calibration is of subject {self.subject!r}, but the take is of {subject!r}. Use that person's "
                 "own calibration. If an id was mistyped, correct it with `myokin amend --subject` and calibrate again."

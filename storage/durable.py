@@ -33,6 +33,8 @@ def make_folder(path: Path) -> None:
     """Create `path` and its parents, durably."""
     if not path.is_dir():
         make_folder(path.parent)
+        if path.is_file():
+            raise StorageError(f"{path} is a file, where a folder is needed. Choose another name.")
         path.mkdir(exist_ok=True)
         sync(path.parent)
 

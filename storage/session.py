@@ -197,8 +197,8 @@ class Session:
         if name := labels or self.default_labels:
             if outdated := self.outdated(name):
                 found.append(outdated)
-            made_for = calibration.subject if self.amendments and (calibration := self.calibration(name)) else None
-            if made_for not in (None, self.subject):
+            if self.amendments and (used := self.calibration(name)) and used.is_of_another(self.subject, self.id):
+                made_for = used.subject
                 found.append(
                     f"The labels {name!r} of {self.path} may be outdated: their calibration is of {made_for!r} and the "
                     f"subject is now {self.subject!r}. If those are two people, label again with the right calibration."

@@ -75,6 +75,8 @@ class Model:
             card.targets = list(ANGLES) if everything else card.targets
         if (card := card or _card(self._runner, path)) is None:
             raise DatasetError(f"{path} does not carry its preprocessing. Give --dataset, the one it was trained on.")
+        if targets and list(targets) != card.targets:
+            raise DatasetError(f"{path} says that it gives {', '.join(card.targets)}. Leave out --targets.")
         self.card, wanted = card, (1, len(card.recipe.channels), card.recipe.window)
         shape = inputs[0].shape if inputs else []
         if len(shape) != 3 or any(

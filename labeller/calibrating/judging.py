@@ -41,7 +41,8 @@ def _watched(clips: Sequence[Clip]) -> Watch:
 def refuse_mistakes(pose: Clip, moves: Sequence[tuple[str, Clip]]) -> None:
     """Wrong units, and swapped sensors."""
     for clip in (*(clip for _, clip in moves), pose):
-        _watched([clip]).refuse_wrong_units()
+        if clip is pose or clip.end - clip.start > 2:  # a moment of a move may well be far from 1 g
+            _watched([clip]).refuse_wrong_units()
     if moves and (swapped := _watched([clip for _, clip in moves]).swapped()):
         raise LabelError(swapped)
 

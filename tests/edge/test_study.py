@@ -55,6 +55,16 @@ def test_calibrations_belong_to_a_person_and_a_fitting(myokin, session, simulate
     assert "seem to be swapped" in myokin("label", session).err
 
 
+def test_a_calibration_follows_the_id_of_its_own_take(myokin, session, tmp_path):
+    myokin("amend", session, "--subject", "S01")
+    myokin("label", session)
+    myokin("calibrate", "--out", tmp_path / "own.json", "--pose", f"{session}@0:1")
+    myokin("amend", session, "--subject", "s09")
+    assert "subject 's01'" in myokin("label", session, fails=True).err
+    myokin("label", session, "--calibration", tmp_path / "own.json")
+    assert "outdated" not in myokin("angles", session).err
+
+
 @pytest.mark.parametrize("layout", ["parquet", "webdataset", "bids"])
 def test_a_published_dataset_holds_nothing_private(myokin, tmp_path, layout):
     study, time = tmp_path / "Zelda_clinic", np.arange(8000) / 1000
