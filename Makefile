@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard */CMakeLists.txt ik_core/c/* */native/*)
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode
-BUILD := --reinstall-package myokin -C cmake.define.MYOKIN_WERROR=ON -C build-dir=build/editable
+BUILD := --reinstall-package myokin -C build-dir=build/editable
 TORCH := torch==2.13.0
 APT := qemu-system-arm gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-user gcc-aarch64-linux-gnu \
        libc6-dev-arm64-cross chromium iproute2 systemd e2fsprogs
@@ -27,12 +27,12 @@ $(BIN)/uv:
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 
 .venv/.product: $(NATIVE) | $(BIN)/uv
-	$(INSTALL) $(BUILD) -e .
+	$(INSTALL) $(BUILD) -C cmake.define.MYOKIN_WERROR=OFF -e .
 	touch $@
 
 # torch comes by pip, which honours a machine's own choice of build.
 .venv/.tests: $(NATIVE) | $(BIN)/uv
-	$(INSTALL) $(BUILD) -e '.[test]'
+	$(INSTALL) $(BUILD) -C cmake.define.MYOKIN_WERROR=ON -e '.[test]'
 	$(BIN)/pip install --quiet --disable-pip-version-check $(TORCH) 'setuptools<81'
 	touch $@ .venv/.product
 

@@ -13,7 +13,7 @@ from labeller import _native
 from labeller.values import Chunks, Floats, LabelError, Stream
 
 #: The fields of a frame's last axis, as `Reading` in native/sensor.hpp describes them.
-QUAT, ACC, GYR, MAG, NORTH, BIAS = slice(0, 4), slice(4, 7), slice(7, 10), slice(10, 13), slice(13, 16), slice(16, 19)
+QUAT, ACC, GYR, MAG, NORTH = slice(0, 4), slice(4, 7), slice(7, 10), slice(10, 13), slice(13, 16)
 LOST, FLAGS = 20, 21
 
 _GROUPS = {"acc": "xyz", "gyr": "xyz", "mag": "xyz", "quat": "wxyz"}

@@ -61,7 +61,6 @@ class LiveWriter:
         self.path = path
         self.error: Exception | None = None
         """Why writing has failed, once it has. The take should then stop."""
-        self.bytes_written = 0
         self._streams = {check_name(n, "a stream"): Stream(**s.model_dump(), clocked=True) for n, s in streams.items()}
         self._manifest = Manifest(**take.model_dump(), streams=dict(self._streams))
         self.id = self._manifest.id
@@ -221,7 +220,7 @@ class LiveWriter:
                 with self._synced:
                     self._wake.clear()
                     for name, body in self._records():
-                        self.bytes_written += file.write(journal.encode(name, body, salt))
+                        file.write(journal.encode(name, body, salt))
                     file.flush()
                     self._synced.notify_all()
                 os.fsync(file.fileno())

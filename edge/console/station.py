@@ -15,6 +15,7 @@ from edge.errors import UserError, describe
 from edge.protocol.engine import CALIBRATION_FILE, STAGES, Engine
 from edge.protocol.plan import Protocol
 from edge.recording.recorder import Recorder
+from edge.recording.status import status_of
 from edge.recording.terminal import calibration_of
 from edge.rig import Rig
 from edge.sim import Fault
@@ -60,7 +61,7 @@ class Station:
         raise FileNotFoundError(2, f"There is no such {what}", name)
 
     def state(self) -> dict[str, Any]:
-        status, now = self.recorder.status(self.data), time.monotonic()
+        status, now = status_of(self.recorder, self.data), time.monotonic()
         if now - self._supply[0] > 2:
             self._supply = now, undervoltage() or ""
         channels = self._monitor.channels()

@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -310,45 +310,3 @@ class Recorder:
         if self.take and not self.stopped:
             self.stopped = why
             threading.Thread(target=stop, name="stop").start()
-
-    def status(self, folder: Path) -> dict[str, Any]:
-        """Plain data. `folder` is where the next take would go."""
-        now, take, latest, labels = time.monotonic(), self.take, self.latest, self.labels
-        problems = {link.source.name: link.problem for link in self.links}
-        streams = {}
-        for name, device in self.rig.streams.items():
-            channel = self.channels.get(name)
-            well = channel is not None and not channel.is_silent(now)
-            streams[name] = {
-                "device": device,
-                "ok": well,
-                "problem": None if well else problems[device] or f"{name} is silent. Check its cable and battery.",
-                "rate_hz": round(1 / channel.clock.period, 1) if channel and well else 0.0,
-                "lost": channel.clock.lost - (take.lost_before.get(name, channel.clock.lost) if take else 0)
-                if channel
-                else 0,
-            }
-        angles = (
-            latest.angles[-1].tolist()
-            if latest and any(s["ok"] for n, s in streams.items() if n != "emg")
-            else [None] * 7
-        )
-        return {
-            "take": take
-            and {
-                "name": take.path.name,
-                "seconds": now - take.zero,
-                "subject": take.about.subject,
-                "task": take.about.task,
-            },
-            "stopped": self.stopped,
-            "label_latency_ms": labels and labels.latency_ms(),
-            "calibrated": self.calibration is not None,
-            "streams": streams,
-            "nodes": self.pool.states() if self.pool else {},
-            "angles": {
-                name: round(a, 1) if a is not None and a == a else None
-                for name, a in zip(storage.ANGLES, angles, strict=True)
-            },
-            "disk_seconds_left": seconds_left(take.path if take else folder, self.streams.values()),
-        }

@@ -15,6 +15,7 @@ from typing import Any
 from edge.errors import UserError
 from edge.labelling import load_calibration
 from edge.recording.recorder import Recorder
+from edge.recording.status import status_of
 from edge.rig import Rig
 from edge.systemd_notify import Notifier
 from edge.text import printable, tell, warn
@@ -138,7 +139,7 @@ def record(
                 take.event(now, "mark", text)
                 tell([""] * 3 * visible)
             if now - drawn > 0.5:
-                drawn, status = now, recorder.status(out)
+                drawn, status = now, status_of(recorder, out)
                 problems = {stream["problem"] for stream in status["streams"].values()} - {None}
                 if visible:
                     _draw(status_lines(status))

@@ -13,7 +13,8 @@
 /* A power of two that holds a full window of the longest packets. */
 enum { RING = 2048 };
 
-extern uint8_t myokin_data_image[], myokin_data[], myokin_data_end[], myokin_bss[], myokin_bss_end[], myokin_stack_top[];
+extern uint8_t myokin_data_image[], myokin_data[], myokin_data_end[], myokin_bss[], myokin_bss_end[],
+    myokin_stack_top[];
 
 static volatile uint8_t ring[RING];
 static volatile uint32_t written, taken;

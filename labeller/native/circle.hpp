@@ -56,7 +56,8 @@ class Circle {
         for (int k = 0; k < BINS; k++) {
             double strain[JOINTS] = {};
             for (int a = 0; a < ANGLES; a++) {
-                const double angle = angles[k][a] / DEGREE, beyond = std::max({USUAL[a][0] - angle, angle - USUAL[a][1], 0.0});
+                const double angle = angles[k][a] / DEGREE,
+                             beyond = std::max({USUAL[a][0] - angle, angle - USUAL[a][1], 0.0});
                 // `elv_angle` means little with the arm hanging, and `shoulder_rot` little with it overhead.
                 const double meaning = a == 0 ? std::sin(angles[k][1]) : a == 2 ? std::cos(angles[k][1] / 2) : 1;
                 strain[a < 3 ? 0 : (a - 1) / 2] += square(meaning * beyond / (a < 3 ? 20 : 12));
@@ -99,7 +100,8 @@ class Circle {
     static constexpr int BINS = 48;
     static constexpr double STEP = 2 * PI / BINS, MEMORY_S[JOINTS] = {45, 20, 20};
     // Degrees within which people mostly keep each angle. This only weighs headings; no angle is ever held to it.
-    static constexpr double USUAL[ANGLES][2] = {{-10, 115}, {0, 180}, {-45, 70}, {0, 150}, {-85, 85}, {-25, 35}, {-75, 75}};
+    static constexpr double USUAL[ANGLES][2] = {{-10, 115}, {0, 180},  {-45, 70}, {0, 150},
+                                                {-85, 85},  {-25, 35}, {-75, 75}};
 
     static const std::array<Quat, BINS> &turns() {
         static const auto all = [] {

@@ -31,10 +31,8 @@ void require(bool condition) {
 void bind_aligner(nb::module_ &m) {
     nb::class_<Aligner>(m, "Aligner")
         .def(nb::init<double>())
-        .def("add",
-             [](Aligner &self, size_t segment, Columns columns, double rate, bool mirrored, double pace) {
-                 self.sensors.at(segment).emplace(columns, rate, mirrored, pace);
-             })
+        .def("add", [](Aligner &self, size_t segment, Columns columns, double rate, bool mirrored,
+                       double pace) { self.sensors.at(segment).emplace(columns, rate, mirrored, pace); })
         .def("screen",
              [](Aligner &self, size_t segment, Input<-1> time, Input<-1, -1> values) {
                  Sensor &sensor = self.sensors.at(segment).value();
@@ -52,8 +50,8 @@ void bind_aligner(nb::module_ &m) {
                  for (size_t k = 0; k < bias.shape(0); k++)
                      sensor.settle(quat_at(orientations.data() + 4 * k), vec_at(bias.data() + 3 * k));
              })
-        .def("promise_silence",
-             [](Aligner &self, size_t segment, double until) { self.sensors.at(segment).value().promise_silence(until); })
+        .def("promise_silence", [](Aligner &self, size_t segment,
+                                   double until) { self.sensors.at(segment).value().promise_silence(until); })
         .def("newest", [](Aligner &self, size_t segment) { return self.sensors.at(segment).value().newest(); })
         .def("pull", [](Aligner &self, bool last) {
             std::vector<double> times;
@@ -91,7 +89,8 @@ void bind_follower(nb::module_ &m) {
     using Frames = Input<-1, SEGMENTS, FIELDS>;
     const auto each = [](Input<-1> time, Frames frames, auto work) {
         require(time.shape(0) == frames.shape(0));
-        for (size_t k = 0; k < time.shape(0); k++) work(time.data()[k], reinterpret_cast<const Frame *>(frames.data())[k]);
+        for (size_t k = 0; k < time.shape(0); k++)
+            work(time.data()[k], reinterpret_cast<const Frame *>(frames.data())[k]);
     };
     nb::class_<Follower>(m, "Follower")
         .def(nb::init<const Arm &, double>())

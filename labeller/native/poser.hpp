@@ -69,7 +69,8 @@ class Poser {
                 const double turned = square(dot(row, up)) * std::min(variance[j], 4.0) + dot(row, row) * unbounded;
                 const double slipped = square(row.y * twist[j]) + square(dot(row, axes[1]) * twist[j + 1]);
                 double sum = turned + slipped + dot(row, row) * anyway + square(dot(row, axes[1]) * skin);
-                const double felt[6] = {-row.x, -row.y, -row.z, dot(row, axes[0]), dot(row, axes[1]), dot(row, axes[2])};
+                const double felt[6] = {-row.x,           -row.y, -row.z, dot(row, axes[0]), dot(row, axes[1]),
+                                        dot(row, axes[2])};
                 for (int a = 0; a < 6; a++)
                     for (int b = 0; b < 6; b++) sum += felt[a] * joint.errors[6 * a + b] * felt[b];
                 sd[angle] = std::sqrt(sum);

@@ -127,7 +127,9 @@ class Sensor {
     // No sample that is still to come is earlier than this.
     double horizon() const { return std::max(newest_, silent_); }
     double newest() const { return newest_; }
-    bool fits(size_t width) const { return *std::max_element(columns_.begin(), columns_.end()) < static_cast<int>(width); }
+    bool fits(size_t width) const {
+        return *std::max_element(columns_.begin(), columns_.end()) < static_cast<int>(width);
+    }
 
   private:
     struct Sample {

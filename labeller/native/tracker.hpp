@@ -131,7 +131,8 @@ class Tracker {
         lately = std::max(sd, lately * std::exp(-e.seconds / 5));
         const Row row = {{h, 1}, {c, 1}};
         const double surprise = wrap(PI / 2 - std::arg(level(north)) + segment.compass_turn[kind] - x_[h] - x_[c]);
-        const double noise = square(DEGREE) + square(kind == MAGNETOMETER ? 0.5 * sd : 0) + square(2 * e.sensors[i].tilt_sd);
+        const double noise =
+            square(DEGREE) + square(kind == MAGNETOMETER ? 0.5 * sd : 0) + square(2 * e.sensors[i].tilt_sd);
         // Over a quarter of a second the gyroscope is right. If north has jumped, the field has.
         if (square(surprise) > 9 * (spread(row) + noise)) p_[c][c] += square(surprise);
         update(row, surprise, noise);
@@ -147,7 +148,7 @@ class Tracker {
     void read_surface(const Evidence &e, int j) {
         const Joint &joint = arm_.joints[j];
         if (!joint.misfit) return;
-        const auto [heading, variance] = belief(j);
+        const double heading = belief(j).mean, variance = belief(j).variance;
         const auto off = [&](double turn) {
             return joint.off(joint_rotation(e.sensors[j].orientation, e.sensors[j + 1].orientation, heading + turn));
         };
@@ -170,7 +171,8 @@ class Tracker {
         found.variance += least;
         if (found.variance > std::min(prior.variance / 1.3, square(60 * DEGREE))) return;
         const double share = 1 - found.variance / prior.variance;
-        update({{HEADING + j + 1, 1}, {HEADING + j, -1}}, wrap(found.mean - prior.mean) / share, found.variance / share);
+        update({{HEADING + j + 1, 1}, {HEADING + j, -1}}, wrap(found.mean - prior.mean) / share,
+               found.variance / share);
     }
 
     // Lets go of one joint's heading, and of what the compasses beyond it said.
@@ -205,7 +207,8 @@ inline std::vector<Headings> smooth(const Arm &arm, const std::deque<Evidence> &
             h.heading[j] = wrap(h.heading[j] + share * apart);
             h.rate[j] += share * (later.rate[j] - h.rate[j]);
             // The two share their lasting errors, so neither halves the other's variance; and they may disagree.
-            h.variance[j] = std::min(h.variance[j], later.variance[j]) + share * (1 - share) * std::max(0.0, square(apart) - sum);
+            h.variance[j] =
+                std::min(h.variance[j], later.variance[j]) + share * (1 - share) * std::max(0.0, square(apart) - sum);
             h.slip[j] = std::max(h.slip[j] * (later.slip[j] > 0), later.slip[j] * (h.slip[j] > 0));
         }
     }

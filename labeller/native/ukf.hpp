@@ -44,7 +44,8 @@ class Ukf {
             for (int m = 0; m < M; m++)
                 for (int n = 0; n < M; n++) total[m][n] += seen[k][m] * seen[k][n] / (2 * N);
             for (int a = k / 2; a < N; a++)
-                for (int m = 0; m < M; m++) cross_[a][m] += (k % 2 ? -SPREAD : SPREAD) * root[a][k / 2] * seen[k][m] / (2 * N);
+                for (int m = 0; m < M; m++)
+                    cross_[a][m] += (k % 2 ? -SPREAD : SPREAD) * root[a][k / 2] * seen[k][m] / (2 * N);
         }
         // An elbow that strays from the model's makes the forearm's rate stray in proportion.
         const double strays = 2 * build_.misfit * (norm(vec_at(felt + 3)) + norm(vec_at(felt + 9)));
@@ -141,7 +142,8 @@ class Ukf {
                           x[RATE + 4] * cross(ulna, v);
         put(out, up + point(rate, push, build_.upper));
         put(out + 3, rate + vec_at(x + BIAS));
-        put(out + 6, inverse(joint) * (up + point(rate, push, build_.elbow) + point(rate2, push2, joint * build_.lower)));
+        put(out + 6,
+            inverse(joint) * (up + point(rate, push, build_.elbow) + point(rate2, push2, joint * build_.lower)));
         put(out + 9, inverse(joint) * rate2 + vec_at(x + BIAS + 3));
     }
 

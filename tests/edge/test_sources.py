@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from edge.recording.recorder import Recorder
+from edge.recording.status import status_of
 from edge.rig import load_rig
 from storage import Session, verify
 from tests.edge.devices import Cyton, Lines, WitMotion
@@ -68,7 +69,7 @@ def test_serial_imus_beside_the_synthetic_board_and_a_pulled_cable(tmp_path):
     with WitMotion(tmp_path / "a") as first, Lines(tmp_path / "b"), recording(tmp_path, rig) as recorder:
         more(recorder, "imu.hand", 150)
         first.unplug()
-        until(lambda: not recorder.status(tmp_path)["streams"]["imu.hand"]["ok"])
+        until(lambda: not status_of(recorder, tmp_path)["streams"]["imu.hand"]["ok"])
         more(recorder, "imu.forearm", 50)
         first.plug()
         more(recorder, "imu.hand", 200)

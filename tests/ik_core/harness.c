@@ -1,4 +1,4 @@
-/* `harness solve32|solve64|frames32` turns frames of segments into angles; `harness node` is a node on stdin and stdout. */
+/* `harness solve32|solve64|frames32` turns frames into angles; `harness node` is a node on stdin and stdout. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>

@@ -24,7 +24,8 @@ static int becomes(volatile uint32_t *reg, uint32_t mask, uint32_t value) {
 static int start_pll(uint32_t crystal_mhz, uint32_t mhz, uint32_t q) {
     RCC_CR |= 1u << 16; /* HSEON */
     if (!becomes(&RCC_CR, 1u << 17, 1u << 17)) return 0;
-    RCC_PLLCFGR = (RCC_PLLCFGR & 0xF0BC8000u) | crystal_mhz | 2 * mhz << 6 | 1u << 22 | q << 24; /* M, N, P = 2, HSE, Q */
+    RCC_PLLCFGR =
+        (RCC_PLLCFGR & 0xF0BC8000u) | crystal_mhz | 2 * mhz << 6 | 1u << 22 | q << 24; /* M, N, P = 2, HSE, Q */
     RCC_CR |= 1u << 24;                                                                          /* PLLON */
     return becomes(&RCC_CR, 1u << 25, 1u << 25);
 }
