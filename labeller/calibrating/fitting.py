@@ -15,7 +15,7 @@ _GRID = np.arange(12) * np.pi / 6
 _STEP = 1e-5
 #: The deviation of a twist that only the hint gives.
 _BLIND_DEG = 60
-_TILTED = np.radians(25)
+_TILTED, _VAGUE = np.radians(25), np.radians(20)
 #: People miss a pose by 5° to 10° a joint, and the fit hides much of that.
 _LOOSE = np.radians(7)
 
@@ -167,4 +167,9 @@ def _fit(expected: Expectations, rough: Expectations, hint: Hint) -> Fit:
         fit = refine(expected, *search(rough))
         fit.sd[hint.segment, 1] = expected.hint.sd
         return fit
-    return refine(expected, fit.mountings, fit.best.headings[0]) if expected.ease or expected.hint else fit
+    shown = fit.sd[hint.segment, 1]
+    if expected.ease or expected.hint:
+        fit = refine(expected, fit.mountings, fit.best.headings[0])
+    if expected.hint and shown > _VAGUE:  # moves this vague would agree with a wrong hint too
+        fit.sd[hint.segment, 1] = shown
+    return fit
