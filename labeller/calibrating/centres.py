@@ -18,6 +18,8 @@ from labeller.values import Floats
 #: Metres within which a lever arm surely lies, and the seconds of movement that count as one observation.
 _LEVER_SD, _INDEPENDENT_S = 0.2, 1.0
 _STEP_S = 0.05
+#: What is slower than this many seconds is mostly an error of tilt. But in `free` a trunk may do nothing faster.
+_WINDOW_S, _SLOW_WINDOW_S = 1.5, 4.0
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,11 @@ class Centre:
     variances: Floats
 
 
-def _band(signals: Floats, rate_hz: float) -> tuple[Floats, Floats]:
-    """Signals (n, k) and their second derivatives from about 0.25 to 2.5 Hz, thinned. NaN near a gap."""
-    half = round(0.75 * rate_hz)
+def _band(signals: Floats, rate_hz: float, window_s: float) -> tuple[Floats, Floats]:
+    """Signals (n, k) and their second derivatives from about 1 / `window_s` to 2.5 Hz, thinned. NaN near a gap."""
+    half = round(window_s / 2 * rate_hz)
     time = np.arange(-half, half + 1) / rate_hz
-    narrow, wide = np.exp(-0.5 * (time / 0.06) ** 2), np.cos(np.pi * time / 1.5) ** 2
+    narrow, wide = np.exp(-0.5 * (time / 0.06) ** 2), np.cos(np.pi * time / window_s) ** 2
     kernel = np.pad(narrow / narrow.sum() - wide / wide.sum(), 1)
     if len(signals) < len(kernel):
         return signals[:0], signals[:0]
@@ -45,11 +47,11 @@ def _band(signals: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     return windows @ kernel, windows @ (np.diff(np.pad(kernel, 1), 2) * rate_hz**2)
 
 
-def _terms(clip: Seen, segment: int) -> Floats:
+def _terms(clip: Seen, segment: int, window_s: float) -> Floats:
     """(n, 3, 4): times a lever arm with a 1 appended, the acceleration of that point in the sensor's level frame."""
     quats = clip.frames[:, segment, QUAT]
     signals = np.dstack([rotations.matrices(quats), rotate(quats, clip.frames[:, segment, ACC])])
-    plain, second = (part.reshape(-1, 3, 4) for part in _band(signals.reshape(-1, 12), clip.rate_hz))
+    plain, second = (part.reshape(-1, 3, 4) for part in _band(signals.reshape(-1, 12), clip.rate_hz, window_s))
     return np.dstack([second[:, :, :3], plain[:, :, 3:]])
 
 
@@ -57,9 +59,17 @@ def fit_centre(
     clips: Sequence[Seen], joint: int, near: Floats | None = None, near_sd: float = _LEVER_SD
 ) -> Centre | None:
     """None if no clip shows the joint. `near` is where the proximal lever arm is expected, to `near_sd` metres."""
+    found = _fit(clips, joint, near, near_sd, _WINDOW_S)
+    if found and joint == 0 and np.isinf(found.variances).all():
+        return _fit(clips, joint, near, near_sd, _SLOW_WINDOW_S) or found
+    return found
+
+
+def _fit(clips: Sequence[Seen], joint: int, near: Floats | None, near_sd: float, free_s: float) -> Centre | None:
     pairs = []
     for clip in clips:
-        a, b = _terms(clip, joint), _terms(clip, joint + 1)
+        window_s = free_s if clip.kind == "free" else _WINDOW_S
+        a, b = _terms(clip, joint, window_s), _terms(clip, joint + 1, window_s)
         sound = np.isfinite(a + b).all(axis=(1, 2)) & (clip.kind != "pose")
         pairs.append((a[sound], b[sound]))
     if sum(len(a) for a, _ in pairs) < 2 / _STEP_S:

@@ -10,7 +10,8 @@ from ik_core import SEGMENTS, model
 from tests.helpers import rms, wrap
 from tests.labeller.simulated import label
 
-MOUNTINGS = [Rotation.random(random_state=seed) for seed in range(5, 9)]
+#: The thorax sensor looks strapped square, but is turned by 30°.
+MOUNTINGS = [Rotation.from_euler("y", 60, degrees=True), *(Rotation.random(random_state=seed) for seed in range(6, 9))]
 #: The angle that moves, its middle and its amplitude, and the angles that are held.
 MOVES = {
     "elbow": (3, 60, 60, {}),
@@ -62,7 +63,7 @@ def take(kind, seconds, groups, facing=40):
 
 @pytest.mark.parametrize(("groups", "right"), [(("acc", "gyr", "mag"), range(7)), (("acc", "gyr"), range(3, 7))])
 def test_it_is_labelled_right_or_with_honest_deviations(groups, right):
-    """Without a compass, so slow a trunk hardly shows how its sensor is turned, and this one looks strapped square."""
+    """Without a compass, so slow a trunk hardly shows how its sensor is turned."""
     moves = [(kind, labeller.Clip(take(kind, 25 if kind == "free" else 10, groups))) for kind in (*MOVES, "free")]
     labels = label(take("task", 40, groups, 200), labeller.calibrate(labeller.Clip(take("pose", 5, groups)), moves))
     errors = wrap(np.degrees(labels.angles) - motion("task", labels.time)[0])
