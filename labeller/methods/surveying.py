@@ -20,6 +20,8 @@ from labeller.values import Clip, Floats, LabelError, Stream
 _Moves = Sequence[tuple[str, Clip]]
 _LENGTHS = {"upper_arm_length": model.UPPER_ARM_LENGTH, "forearm_length": model.FOREARM_LENGTH}
 _PLANES = {"shoulder_flexion": np.pi / 2, "shoulder_abduction": 0.0}
+#: A hand that moves freely works in front of the body, and a little to its side.
+_USUAL_PLANE = np.radians(70)
 
 
 def survey(calibration: Calibration, pose: Clip, moves: _Moves) -> Calibration:
@@ -102,6 +104,16 @@ def _facing(moved: Floats, plane: float) -> complex:
     return complex(np.exp(1j * np.angle(np.sum(level_part(moved) * level_part(path[nearest]).conj()))))
 
 
+def _way_ahead(moved: Sequence[tuple[str, Floats]], usual: float) -> tuple[float, float, str]:
+    """The facing, its deviation in degrees, and what is assumed, from how the wrist moved in each kind of move."""
+    if ways := [_facing(path, _PLANES[kind]) for kind, path in moved if kind in _PLANES]:
+        return float(np.angle(np.sum(ways))), 5.0, ""
+    habits = [_facing(path, _USUAL_PLANE) for kind, path in moved if kind == "free"]
+    if habits and abs(rotations.wrap(np.angle(np.sum(habits)) - usual)) > np.radians(40):
+        return float(np.angle(np.sum(habits))), 25.0, "The subject is assumed to face where the hand mostly went."
+    return usual, 15.0, "The subject is assumed to face the robot's +x."
+
+
 def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip, moves: _Moves) -> Calibration:
     """Fits mounting, lengths, shoulder and facing so that the arm reaches the wrist. The pose anchors them."""
     from scipy.optimize import least_squares
@@ -115,9 +127,8 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         raise LabelError("The pose was not still: the robot's handle moved. Repeat it, or choose its still seconds.")
     moved = [(kind, _frames(imu, robot, calibration, clip, 150 if kind == "free" else 50)) for kind, clip in moves]
     home, up = still.wrist.mean(axis=0), rotations.unit(rotate(inverse(still.level), Z).mean(axis=0))
-    ways = [_facing(held.wrist - home, _PLANES[kind]) for kind, held in moved if kind in _PLANES]
-    facing = float(np.angle(np.sum(ways))) if ways else np.pi * left
-    notes += ["The subject is assumed to face the robot's +x. A shoulder_flexion move would show the way."] * (not ways)
+    facing, facing_sd, note = _way_ahead([(kind, held.wrist - home) for kind, held in moved], np.pi * left)
+    notes += [f"{note} A shoulder_flexion move would show the way."] * bool(note)
     handle = inverse(rotations.mean(still.handle)) if "quat" in groups(robot) else None
 
     sensor = calibration.as_right().get("upper_arm")
@@ -126,6 +137,7 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         guess = _plain(rotations.from_pairs(Y, up, Z, outward))
         sensor = replace(sensor, rotation_wxyz=guess) if sensor else Mounting(guess)
         sensor = replace(sensor, sd_deg=(5.0, 90.0 if moves else 20.0, 5.0))
+        notes = [text for text in notes if "upper_arm sensor" not in text]  # what the IMUs alone made of it
         notes += ["The upper arm's sensor is assumed to have +z outward. A free move would show how it sits."] * (
             not moves
         )
@@ -135,7 +147,7 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
             np.radians(np.maximum(sensor.sd_deg, 0.5)),
             [0.003 if n in geometry else 0.03 for n in _LENGTHS],
             [0.02] * 3,
-            [np.radians(5 if ways else 0.1)],
+            [np.radians(0.1 if note else facing_sd)],
         ]
     )
     held, rough = _joined([still, *(held for _, held in moved)]), np.array(sensor.rotation_wxyz)
@@ -179,6 +191,8 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
                 f"The arm misses the robot's handle by {100 * miss:.0f} cm. "
                 "Keep the shoulder still, and check that z is up."
             )
+        if sd[1] > 5 and "free" not in kinds:
+            notes.append(f"The upper arm's sensor's twist is known only to {sd[1]:.0f}°. Add the move free.")
     elif set(_LENGTHS) - set(geometry):
         notes.append("The model's own segment lengths are assumed. Give --upper-arm-cm and --forearm-cm, or add moves.")
     (mounting, _, shoulder, grip), facing = parts(x), facing + x[8]
@@ -186,7 +200,7 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
     geometry["shoulder"] = _plain(shoulder * ((-1, 1, 1) if left else 1))
     geometry["facing_deg"] = (
         round(float(np.degrees(rotations.wrap(np.pi - facing if left else facing))), 2),
-        5.0 if ways else 15.0,
+        facing_sd,
     )
     geometry |= {} if grip is None else {"grip": _plain(grip)}
     sensor = replace(sensor, rotation_wxyz=_plain(mounting), sd_deg=_plain(np.round(np.maximum(sd, 0.5), 1)))

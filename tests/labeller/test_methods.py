@@ -3,9 +3,9 @@ import pytest
 
 import labeller
 from edge.sim import Cue
-from ik_core.quaternion import product
+from ik_core.quaternion import about, product, rotate
 from labeller import INVALID, Flag, LabelError, rotations
-from tests.helpers import rms
+from tests.helpers import rms, wrap
 from tests.labeller.simulated import calibration_of, changed, clips_of, errors, label, simulator, take_of
 
 FROM_THE_POSE = (Cue("pose", -5, 8),)
@@ -74,6 +74,24 @@ def test_a_robot_shows_the_facing_and_a_lone_sensors_twist(side):
     turn = product(sim.imus["imu.upper_arm"].mounting.quat, np.array(found.as_right()["upper_arm"].rotation_wxyz))
     assert np.degrees(np.linalg.norm(rotations.log(turn))) < 2
     assert abs(found.geometry["facing_deg"][0]) < 1.5
+
+
+@pytest.mark.parametrize("turn", [0, 90, 200])
+def test_a_robot_that_stands_another_way_is_noticed_in_free_movement(turn):
+    def turned(clip):
+        def change(name, time, values):
+            if name == "robot":
+                quat = about(rotations.Z, np.radians(turn))
+                values = np.hstack([rotate(quat, values[:, :3]), product(quat, values[:, 3:])])
+            return name, time, values
+
+        return labeller.Clip(changed(clip.take, change))
+
+    pose, ((kind, free),) = clips_of(rigged("mihelj"), ["free"])
+    found = labeller.calibrate(turned(pose), [(kind, turned(free))])
+    facing, sd = found.geometry["facing_deg"]
+    assert abs(wrap(facing - turn)) < sd
+    assert not any("known only" in note for note in found.notes)
 
 
 def test_the_ukf_keeps_up_with_very_fast_reaching():
