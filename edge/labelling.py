@@ -25,6 +25,7 @@ from storage.study import participant_of
 from storage.writer import write_labels
 
 _LONGEST_CLIP_S = 600.0
+_ODD = np.uint16(labeller.Flag.OUT_OF_RANGE | labeller.Flag.HIGH_RESIDUAL | labeller.Flag.SLIPPED)
 #: Clips of one session are filtered as one take if they lie within this many seconds, with a margin for settling.
 _ONE_TAKE_S, _MARGIN_S = 300.0, 5.0
 
@@ -213,13 +214,17 @@ def label_session(
             from edge.nodes.pool import NodePool
 
             pool = stack.enter_context(NodePool(nodes, baud=baud))
-        slipped = 0
+        slipped = odd = 0
         for estimate in run(estimator, source):
             solution, where = pool.solve(estimate.orientations) if pool else (None, None)
-            writer.append(stored(labeller.to_labels(estimate, solution), where))
+            writer.append(stored(labels := labeller.to_labels(estimate, solution), where))
+            odd += int((labels.flags & _ODD).any(axis=1).sum())
             slipped += int((estimate.flags & np.uint16(labeller.Flag.SLIPPED)).any(axis=1).sum())
         made = writer.label_set
-        found = [*(pool.remarks() if pool else ()), *filter(None, [watch.swapped()])]
+        found = list(pool.remarks() if pool else ())
+        # A push turns the upper arm more than the forearm too, but leaves the joints within what they can do.
+        if odd > made.rows / 4 and (swapped := watch.swapped()):
+            found.append(swapped)
         if slipped > made.rate_hz:
             found.append(
                 f"For {slipped / made.rate_hz:.0f} s the joints do not move as the calibration says they can: a strap "

@@ -4,6 +4,7 @@ from typing import Any
 
 from storage.assessment import kept_assessment
 from storage.documents import Record
+from storage.schema import GATEWAY
 from storage.session import Session
 
 
@@ -23,7 +24,11 @@ def summary(session: Session) -> dict[str, Any]:
         },
         "default_labels": session.default_labels,
         "labels": {
-            name: {**label_set.model_dump(mode="json", exclude={"parts"}), "outdated": session.outdated(name)}
+            name: {
+                **label_set.model_dump(mode="json", exclude={"parts"}),
+                "solved_by": {GATEWAY: 0} | label_set.solved_by,
+                "outdated": session.outdated(name),
+            }
             for name, label_set in session.label_sets.items()
         },
         "events": sum(part.rows for part in manifest.event_parts),

@@ -74,3 +74,8 @@ def test_a_moment_of_a_move_is_not_taken_for_a_unit_mistake(simulated):
     for start in (2, 3, 4):
         with pytest.raises(LabelError, match="half a second"):
             calibrate_spans(Span(session, 0, 1), [("elbow", Span(session, start, start + 0.1))])
+
+
+def test_one_reach_is_not_taken_for_swapped_sensors(myokin, tmp_path):
+    myokin("simulate", "--out", tmp_path / "s", "--seconds", 3, "--emg-channels", 0)
+    assert "swapped" not in myokin("label", tmp_path / "s").err

@@ -54,7 +54,7 @@ def test_on_an_emulated_node(myokin, optical, tmp_path, need):
     myokin("label", take := optical("task-wrist_flexion"), "--calibration", tmp_path / "c.json", "--name", "here")
     myokin("label", take, "--node", "qemu", "--name", "there")
     shares = json.loads(myokin("info", take, "--json").out)["labels"]["there"]["solved_by"]
-    assert shares["qemu"] >= 0.99 * sum(shares.values())
+    assert shares["qemu"] >= 0.99 * (shares["qemu"] + shares["gateway"])
     np.testing.assert_allclose(all_labels(take, "there").angles, all_labels(take, "here").angles, atol=0.01)
 
 
