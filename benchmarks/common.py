@@ -95,6 +95,25 @@ def import_optical(folder):
     return {take.name: folder / take.name for take in takes}
 
 
+def with_only(groups, sessions, folder):
+    """The same takes as cheaper sensors would give them: with these groups of channels alone."""
+    from edge.importing import import_files
+    from storage import Session
+    from storage.importing.request import Request
+    from storage.manifest import Take
+
+    channels = [f"{group}_{axis}" for group in groups for axis in "xyz"]
+    folder.mkdir()
+    for name, path in sessions.items():
+        session, files = Session(path), {segment: folder / f"{segment}.csv" for segment in SEGMENTS}
+        for segment, file in files.items():
+            times, values = session.read_whole(stream := f"imu.{segment}")
+            kept = values[:, [session.streams[stream].channels.index(channel) for channel in channels]]
+            np.savetxt(file, np.c_[times, kept], "%.7f", ",", header=",".join(["time", *channels]), comments="")
+        import_files(Request(imu=files), folder / name, Take())
+    return {name: folder / name for name in sessions}
+
+
 def optical_errors(sessions):
     """Errors and stated deviations (n, 7) in degrees of the tasks' default labels; and which samples count.
 

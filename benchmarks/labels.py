@@ -15,6 +15,7 @@ from common import (
     rms,
     scratch,
     table,
+    with_only,
     wrap,
 )
 
@@ -33,15 +34,16 @@ CASES = {
 
 def real():
     with scratch() as folder:
-        sessions = import_optical(folder)
-        moves = [(name[5:], Span(path)) for name, path in sessions.items() if name.startswith("move")]
-        rows, honest = [], []
-        for title, used, offline in (
-            ("pose only", [], False),
-            ("moves, causal", moves, False),
-            ("moves, offline", moves, True),
+        whole, rows, honest = import_optical(folder), [], []
+        for title, sessions, moved, offline in (
+            ("pose only", whole, False, False),
+            ("moves, causal", whole, True, False),
+            ("moves, offline", whole, True, True),
+            ("the same, 9 axes", with_only(("acc", "gyr", "mag"), whole, folder / "9"), True, True),
+            ("the same, 6 axes", with_only(("acc", "gyr"), whole, folder / "6"), True, True),
         ):
-            calibration = calibrate_spans(Span(sessions["pose"]), used)[0]
+            moves = [(name[5:], Span(path)) for name, path in sessions.items() if moved and name.startswith("move")]
+            calibration = calibrate_spans(Span(sessions["pose"]), moves)[0]
             for name in (name for name in sessions if name.startswith("task")):
                 label_session(sessions[name], calibration, offline=offline)
             errors, sd, counted = optical_errors(sessions)
