@@ -69,6 +69,14 @@ class Clip:
     start: float = -math.inf
     end: float = math.inf
 
+    def chunks(self, margin: float = 0.0) -> Chunks:
+        """Each stream's samples in those seconds, and in `margin` more to each side."""
+        found = {}
+        for name, (time, values) in self.take.chunks.items():
+            inside = (time >= self.start - margin) & (time <= self.end + margin)
+            found[name] = time[inside], values[inside]
+        return found
+
 
 @dataclass(frozen=True)
 class Estimate:

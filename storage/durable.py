@@ -29,6 +29,11 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def nearest_existing(path: Path) -> Path:
+    """`path`, or the folder that it would be made in."""
+    return next(own for own in (path, *path.absolute().parents) if own.exists())
+
+
 def make_folder(path: Path) -> None:
     """Create `path` and its parents, durably."""
     if not path.is_dir():

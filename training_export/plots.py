@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from training_export.quality import Floats
 
@@ -108,6 +109,11 @@ def plot(
         f'aria-label="{escape(title)}"'
     )
     return f"<svg {frame}>{''.join(parts())}</svg>"
+
+
+def angle_counts(degrees: NDArray[Any]) -> NDArray[np.intp]:
+    """The valid values in each of `histogram`'s steps."""
+    return np.bincount(((degrees[np.isfinite(degrees)] + 180) // 5).astype(int) % 72, minlength=72)
 
 
 def histogram(title: str, counts: ArrayLike) -> str:

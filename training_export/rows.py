@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from storage import Session
 from storage.documents import Record
-from training_export import quality
+from training_export import plots, quality
 from training_export.conditioning import Conditioner, Piece, windows
 from training_export.description import Format, Shard, Source
 from training_export.recipe import Recipe
@@ -123,7 +123,7 @@ def rows(job: Job, tally: Tally) -> Iterator[Rows]:
         levels.append(amplitude(piece))
         flat = targets.reshape(len(targets), -1)[:, :: 1 if job.windowed else 10]
         for counts, angle in zip(histogram, flat, strict=False):
-            counts += np.bincount(((angle[np.isfinite(angle)] + 180) // 5).astype(int) % 72, minlength=72)
+            counts += plots.angle_counts(angle)
         if split == "train":
             squares = np.einsum("rcs,rcs->c", fresh, fresh, dtype=np.float64)
             sums[:] += [piece.sound * len(starts) * fresh.shape[2], fresh.sum(axis=(0, 2), dtype=np.float64), squares]

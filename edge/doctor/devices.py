@@ -30,13 +30,12 @@ def listen(recorder: Recorder, seconds: float) -> dict[str, Chunk]:
 
 
 def _ports(rig: Rig) -> Iterator[Finding]:
-    ports = [*rig.nodes, *(port for device in rig.devices.values() if (port := getattr(device, "port", None)))]
-    for port in ports:
+    for port in rig.ports:
         if Path(port).exists() and not os.access(port, os.R_OK | os.W_OK):
             yield Finding(
                 "error", f"This user may not use {port}. Run `sudo usermod -aG dialout $USER`, and log in again."
             )
-        if port.startswith(("/dev/ttyUSB", "/dev/ttyACM")) and len(ports) > 1:
+        if port.startswith(("/dev/ttyUSB", "/dev/ttyACM")) and len(rig.ports) > 1:
             yield Finding(
                 "warning",
                 f"{port} may be another device after a replug. Use its name in /dev/myokin or /dev/serial/by-path.",

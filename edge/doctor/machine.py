@@ -8,6 +8,7 @@ from pathlib import Path
 
 from edge.doctor import Finding
 from edge.errors import describe
+from storage.durable import nearest_existing
 
 _SYS = Path("/sys")
 
@@ -57,7 +58,7 @@ def _libraries() -> Iterator[Finding]:
 def check_machine(folder: Path) -> Iterator[Finding]:
     """`folder` is where sessions will go."""
     yield from _libraries()
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    existing = nearest_existing(folder)
     if not os.access(existing, os.W_OK | os.X_OK):
         yield Finding(
             "error", f"{existing} cannot be written by this user. Change its owner, or choose another with --data."

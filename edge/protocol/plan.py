@@ -1,7 +1,7 @@
 """A protocol file."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
@@ -36,15 +36,7 @@ class Task(Table):
 class Protocol(Table):
     version: Literal[1] = 1
     countdown_seconds: float = Field(default=3.0, ge=1.5, le=60)
-    moves: list[Move] = [
-        "elbow",
-        "pronation",
-        "wrist_flexion",
-        "wrist_deviation",
-        "shoulder_flexion",
-        "shoulder_abduction",
-        "free",
-    ]
+    moves: list[Move] = list(get_args(Move))
     move_seconds: float | None = Field(default=None, ge=3, le=120)
     """Of the pose and each move, in place of their own."""
     tries: int = Field(default=3, ge=1, le=10)

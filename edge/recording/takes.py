@@ -10,6 +10,7 @@ from edge.sources.base import Packet
 from labeller.clock import Segment
 from storage import Event
 from storage.calibration import CalibrationFile
+from storage.durable import nearest_existing
 from storage.live import LiveWriter
 from storage.manifest import LabelInfo, StreamInfo, Take
 from storage.schema import ClockSegment
@@ -22,7 +23,7 @@ def bytes_per_second(streams: Iterable[StreamInfo]) -> float:
 
 def seconds_left(folder: Path, streams: Iterable[StreamInfo]) -> float:
     """Until a take in `folder` would be stopped. Some space is always left, for closing it and for the system."""
-    usage = shutil.disk_usage(next(path for path in (folder, *folder.absolute().parents) if path.exists()))
+    usage = shutil.disk_usage(nearest_existing(folder))
     return max((usage.free - min(64 << 20, usage.total // 8)) / bytes_per_second(streams) - 2, 0.0)
 
 

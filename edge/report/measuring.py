@@ -9,7 +9,7 @@ import numpy as np
 
 from storage import ANGLES, Chunk, Session
 from storage.writer import GAP_PERIODS
-from training_export import quality
+from training_export import plots, quality
 from training_export.quality import Floats
 
 BINS = 450
@@ -125,9 +125,7 @@ def _labels(session: Session, name: str) -> LabelFacts:
         facts.angles.add(labels.time, labels.angles)
         facts.band.add(labels.time, np.hstack([labels.angles - labels.sd, labels.angles + labels.sd]))
         for index, (angle, sd) in enumerate(zip(labels.angles.T, labels.sd.T, strict=True)):
-            facts.histogram[index] += np.bincount(
-                ((angle[np.isfinite(angle)] + 180) // 5).astype(int) % 72, minlength=72
-            )
+            facts.histogram[index] += plots.angle_counts(angle)
             facts.sd_histogram[index] += np.bincount(
                 np.minimum(10 * sd[np.isfinite(sd)], 899).astype(int), minlength=900
             )

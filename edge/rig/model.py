@@ -79,7 +79,7 @@ class Rig(Table):
                     problem = f"{stream} already comes from devices.{owners[stream]}. Give each stream one source."
                     raise Mistake(f"devices.{name}", problem)
                 owners[stream] = name
-        ports = [*self.nodes, *(port for device in self.devices.values() if (port := getattr(device, "port", None)))]
+        ports = self.ports
         if twice := [port for port in ports if ports.count(port) > 1 and not port.startswith("qemu")]:
             raise Mistake("devices", f"the port {twice[0]} is given twice. Give each device its own.")
         if self.emg.channels and "emg" not in owners:
@@ -127,6 +127,11 @@ class Rig(Table):
             for name, device in self.devices.items()
             for source in device.sources(Setting(name, self.emg.inputs, self.side, self.emg.mains_hz, subject))
         ]
+
+    @property
+    def ports(self) -> list[str]:
+        """Of its nodes and devices."""
+        return [*self.nodes, *(port for device in self.devices.values() if (port := getattr(device, "port", None)))]
 
     def changed(self, **options: Any) -> "Rig":
         """With the command line's options, where they were given, in place of its own keys."""

@@ -53,7 +53,6 @@ class Greeting(NamedTuple):
 
 class Parser:
     def __init__(self) -> None:
-        self.damaged = 0
         self._rest = b""
 
     def feed(self, data: bytes) -> Iterator[Message]:
@@ -68,5 +67,3 @@ class Parser:
                 at = end
             if at == len(packet) and len(plain) >= 7 and zlib.crc32(plain[:-4]) == int.from_bytes(plain[-4:], "little"):
                 yield Message(*_HEADER.unpack_from(plain), bytes(plain[3:-4]))  # type: ignore[call-arg]
-            else:
-                self.damaged += 1

@@ -60,7 +60,7 @@ def fit_centre(
 ) -> Centre | None:
     """None if no clip shows the joint. `near` is where the proximal lever arm is expected, to `near_sd` metres."""
     found = _fit(clips, joint, near, near_sd, _WINDOW_S)
-    if found and joint == 0 and np.isinf(found.variances).all():
+    if found and joint == 0 and np.isinf(found.variances).all() and any(clip.kind == "free" for clip in clips):
         return _fit(clips, joint, near, near_sd, _SLOW_WINDOW_S) or found
     return found
 

@@ -36,11 +36,10 @@ class Seen:
 
 def gyro_biases(pose: Clip, side: str) -> dict[str, Floats]:
     """The mean rate in the pose, as a right arm's sensors would read it."""
-    biases = {}
+    biases, chunks = {}, pose.chunks()
     for segment, stream in imus(pose.take.streams).items():
-        if "gyr" in groups(stream) and stream.name in pose.take.chunks:
-            time, values = pose.take.chunks[stream.name]
-            rates = values[(time >= pose.start) & (time <= pose.end)][:, checks.columns(stream, "gyr")]
+        if "gyr" in groups(stream) and stream.name in chunks:
+            rates = chunks[stream.name][1][:, checks.columns(stream, "gyr")]
             if len(rates := rates[np.isfinite(rates).all(axis=1) & rates.any(axis=1)]):
                 biases[segment] = rates.mean(axis=0) * ((-1, -1, 1) if side == "left" else 1)
     return biases

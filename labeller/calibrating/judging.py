@@ -10,7 +10,7 @@ from labeller import rotations
 from labeller.calibrating.clips import Seen, look_at
 from labeller.checks import Watch, swap_message
 from labeller.frames import ACC, GYR, QUAT
-from labeller.values import Chunks, Clip, LabelError
+from labeller.values import Clip, LabelError
 
 #: For each move, the segment that makes it, the one that it is made against, and its least range in degrees.
 _MOVERS = {
@@ -25,16 +25,11 @@ _MOVERS = {
 _STILL_DEG, _STILL_DEG_S = 8.0, 10.0
 
 
-def _chunks(clip: Clip) -> Chunks:
-    inside = {name: (time >= clip.start) & (time <= clip.end) for name, (time, _) in clip.take.chunks.items()}
-    return {name: (time[inside[name]], values[inside[name]]) for name, (time, values) in clip.take.chunks.items()}
-
-
 def _watched(clips: Sequence[Clip]) -> Watch:
     watch = Watch(clips[0].take.streams)
     for clip in clips:
         if clip.take.streams == clips[0].take.streams:
-            watch.push(_chunks(clip))
+            watch.push(clip.chunks())
     return watch
 
 

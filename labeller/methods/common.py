@@ -10,6 +10,8 @@ from labeller import rotations
 from labeller.calibration import Calibration
 from labeller.values import INVALID, Flag, Flags, Floats, LabelError, Stream
 
+LENGTHS = {"upper_arm_length": model.UPPER_ARM_LENGTH, "forearm_length": model.FOREARM_LENGTH}
+
 
 def need(method: str, streams: Sequence[Stream], wanted: Mapping[str, Sequence[str]]) -> list[Stream]:
     """The `wanted` streams, each of which must have these groups of channels."""
@@ -35,8 +37,7 @@ class Bones:
 
     @classmethod
     def of(cls, calibration: Calibration) -> "Bones":
-        lengths = {"upper_arm_length": model.UPPER_ARM_LENGTH, "forearm_length": model.FOREARM_LENGTH}
-        return cls(*(calibration.geometry.get(name, (usual,))[0] for name, usual in lengths.items()))
+        return cls(*(calibration.geometry.get(name, (usual,))[0] for name, usual in LENGTHS.items()))
 
     def _forearm(self, pronation: Floats) -> Floats:
         return self._scale * (model.RADIUS_OFFSET + rotate(about(model.PRONATION_AXIS, pronation), model.WRIST_OFFSET))

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ik_core.quaternion import about, product, rotate
+from ik_core.quaternion import about, product
 from labeller.calibration import Calibration
 from labeller.methods.common import need
-from labeller.methods.robot import GEOMETRY_SD, Held, RobotMethod, level_part
+from labeller.methods.robot import GEOMETRY_SD, Held, RobotMethod, aim, level_part
 from labeller.rotations import Z
 from labeller.values import Estimate, Floats, LabelError, Source, Stream
 
@@ -50,12 +50,10 @@ class Method(RobotMethod):
         return headings, variances
 
     def estimate(self, held: Held) -> Estimate:
-        level, reach, twist = product(held.level, self.mounting), held.wrist - self.shoulder, np.zeros(len(held.time))
+        assert self.grip is not None
+        level, reach = product(held.level, self.mounting), held.wrist - self.shoulder
         distance = np.linalg.norm(reach, axis=1)
-        for _ in range(3):
-            flexion = self.bones.flexion(distance, twist)[0]
-            told = np.angle(level_part(reach) * level_part(rotate(level, self.bones.wrist(flexion, twist))).conj())
-            twist = self.twist(held, product(about(Z, told), level), flexion)
+        told, flexion, _, twist = aim(self.bones, level, reach, product(held.handle, self.grip))
         across = np.abs(level_part(reach))
         vertical = across < np.sin(_VERTICAL) * distance
         # An error of distance bends a nearly straight elbow by much, and that swings the wrist about.

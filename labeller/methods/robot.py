@@ -102,6 +102,21 @@ def pronation(ulna: Floats, hand: Floats) -> Floats:
     return angle
 
 
+def aim(bones: Bones, level: Floats, reach: Floats, hand: Floats | None) -> tuple[Floats, Floats, Floats, Floats]:
+    """The heading that turns the upper arm `level` towards `reach`, with the flexion, the wrist and the pronation.
+
+    Pronation moves the wrist a little, so they are found in turn. It is zero without the `hand`'s orientation.
+    """
+    distance, twist = np.linalg.norm(reach, axis=1), np.zeros(len(reach))
+    for _ in range(1 if hand is None else 3):
+        flexion = bones.flexion(distance, twist)[0]
+        wrist = bones.wrist(flexion, twist)
+        heading = np.angle(level_part(reach) * level_part(rotate(level, wrist)).conj())
+        if hand is not None:
+            twist = pronation(product(about(Z, heading), level, about(model.ELBOW_AXIS, flexion)), hand)
+    return heading, flexion, wrist, twist
+
+
 class RobotMethod:
     """What `gamma` and `mihelj` share. A subclass finds the upper arm's orientation."""
 

@@ -12,13 +12,12 @@ from labeller.calibration import Calibration, Mounting, Vector
 from labeller.checks import columns
 from labeller.frames import groups
 from labeller.methods import markers
-from labeller.methods.common import Bones
-from labeller.methods.robot import Held, RobotFramer, level_part, pronation
+from labeller.methods.common import LENGTHS, Bones
+from labeller.methods.robot import Held, RobotFramer, aim, level_part
 from labeller.rotations import UPRIGHT, X, Y, Z, inverse
 from labeller.values import Clip, Floats, LabelError, Stream
 
 _Moves = Sequence[tuple[str, Clip]]
-_LENGTHS = {"upper_arm_length": model.UPPER_ARM_LENGTH, "forearm_length": model.FOREARM_LENGTH}
 _PLANES = {"shoulder_flexion": np.pi / 2, "shoulder_abduction": 0.0}
 #: A hand that moves freely works in front of the body, and a little to its side.
 _USUAL_PLANE = np.radians(70)
@@ -40,17 +39,12 @@ def _plain(values: Floats) -> Vector:
     return tuple(np.round(values, 6).tolist())
 
 
-def _inside(clip: Clip, name: str) -> Floats:
-    time, values = clip.take.chunks[name]
-    return values[(time >= clip.start) & (time <= clip.end)]
-
-
 def _with_markers(calibration: Calibration, stream: Stream, pose: Clip) -> Calibration:
     """All segments are parallel in the pose. The hanging arm shows which of the laboratory's axes is up."""
     if len(found := markers.clusters(stream)) < 2:
         return calibration
     names = [name for own in found.values() for name in own]
-    points = markers.places(stream, names, _inside(pose, "markers"), calibration.side)
+    points = markers.places(stream, names, pose.chunks()["markers"][1], calibration.side)
     if not len(points := points[np.isfinite(points).all(axis=(1, 2))]) or np.ptp(points, axis=0).max() > 0.08:
         raise LabelError("The pose was not still, or some marker is hidden all through it. Choose other seconds.")
     middle = np.median(points, axis=0)
@@ -67,7 +61,7 @@ def _with_markers(calibration: Calibration, stream: Stream, pose: Clip) -> Calib
 
 def _second_accelerometer(imu: Stream, moves: _Moves) -> float:
     """The gain k for which a1 + k (a1 - a2) is as steady in size as gravity."""
-    values = np.concatenate([_inside(clip, imu.name) for _, clip in moves])
+    values = np.concatenate([clip.chunks()[imu.name][1] for _, clip in moves])
     values = values[np.isfinite(values).all(axis=1)]
     first, second = values[:, columns(imu, "acc")], values[:, columns(imu, "acc2")]
     gains = np.linspace(-4, 4, 161)
@@ -83,9 +77,7 @@ def _frames(imu: Stream, robot: Stream, calibration: Calibration, clip: Clip, mo
     if imu.name not in clip.take.chunks or robot.name not in clip.take.chunks:
         raise LabelError("The pose has a robot's stream, and a move has not. Record all with the same rig.")
     framer = RobotFramer(imu, robot, calibration, "gyr" in groups(imu), offline=True)
-    near = {name: (time >= clip.start - 5) & (time <= clip.end + 5) for name, (time, _) in clip.take.chunks.items()}
-    chunks = {name: (time[near[name]], values[near[name]]) for name, (time, values) in clip.take.chunks.items()}
-    held = _joined([framer.push(chunks), framer.finish()])
+    held = _joined([framer.push(clip.chunks(margin=5)), framer.finish()])
     if not len(rows := np.flatnonzero((held.time >= clip.start) & (held.time <= clip.end) & (held.flags == 0))):
         raise LabelError(
             "The robot and the upper arm's sensor have no sound data together in a clip. Check their times."
@@ -141,11 +133,11 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         notes += ["The upper arm's sensor is assumed to have +z outward. A free move would show how it sits."] * (
             not moves
         )
-    usual = np.array([geometry.get(name, (length,))[0] for name, length in _LENGTHS.items()])
+    usual = np.array([geometry.get(name, (length,))[0] for name, length in LENGTHS.items()])
     doubts = np.concatenate(
         [
             np.radians(np.maximum(sensor.sd_deg, 0.5)),
-            [0.003 if n in geometry else 0.03 for n in _LENGTHS],
+            [0.003 if n in geometry else 0.03 for n in LENGTHS],
             [0.02] * 3,
             [np.radians(0.1 if note else facing_sd)],
         ]
@@ -162,20 +154,16 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
         return product(rough, rotations.exp(x[:3])), bones, shoulder, None if handle is None else product(handle, trunk)
 
     def misses(x: Floats) -> Floats:
-        (mounting, bones, shoulder, grip), twist = parts(x), np.zeros(len(held.time))
+        mounting, bones, shoulder, grip = parts(x)
         level, reach = product(held.level, mounting), held.wrist - shoulder
-        for _ in range(1 if grip is None else 3):
-            flexion = bones.flexion(np.linalg.norm(reach, axis=1), twist)[0]
-            wrist = bones.wrist(flexion, twist)
-            upper = product(about(Z, np.angle(level_part(reach) * level_part(rotate(level, wrist)).conj())), level)
-            if grip is not None:
-                twist = pronation(product(upper, about(model.ELBOW_AXIS, flexion)), product(held.handle, grip))
+        heading, _, wrist, _ = aim(bones, level, reach, None if grip is None else product(held.handle, grip))
+        upper = product(about(Z, heading), level)
         miss = rotate(upper, wrist) - reach
         # The upper arm shows the plane of a move better than the wrist, which leaves it if the elbow is a little bent.
         joint = product(inverse(UPRIGHT), about(Z, -facing - x[8]), upper)
         plane, elevation = solve_relative(np.repeat(joint[:, None], 3, axis=1)).angles.T[:2]
         swept = np.sin(elevation) ** 4 * np.exp(1j * plane)
-        astray = [np.angle(swept[kinds == k].sum() * np.exp(-1j * aim)) for k, aim in _PLANES.items() if k in kinds]
+        astray = [np.angle(swept[kinds == k].sum() * np.exp(-1j * own)) for k, own in _PLANES.items() if k in kinds]
         return np.concatenate(
             [miss.ravel() / (0.004 * np.sqrt(len(miss) / 40)), np.divide(astray, np.radians(2)), x / doubts]
         )
@@ -193,10 +181,10 @@ def _with_robot(calibration: Calibration, imu: Stream, robot: Stream, pose: Clip
             )
         if sd[1] > 5 and "free" not in kinds:
             notes.append(f"The upper arm's sensor's twist is known only to {sd[1]:.0f}°. Add the move free.")
-    elif set(_LENGTHS) - set(geometry):
+    elif set(LENGTHS) - set(geometry):
         notes.append("The model's own segment lengths are assumed. Give --upper-arm-cm and --forearm-cm, or add moves.")
     (mounting, _, shoulder, grip), facing = parts(x), facing + x[8]
-    geometry |= {name: (round(float(length), 4),) for name, length in zip(_LENGTHS, usual + x[3:5], strict=True)}
+    geometry |= {name: (round(float(length), 4),) for name, length in zip(LENGTHS, usual + x[3:5], strict=True)}
     geometry["shoulder"] = _plain(shoulder * ((-1, 1, 1) if left else 1))
     geometry["facing_deg"] = (
         round(float(np.degrees(rotations.wrap(np.pi - facing if left else facing))), 2),
