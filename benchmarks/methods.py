@@ -1,4 +1,4 @@
-"""The other four methods beside their papers: `python benchmarks/methods.py [simulated|shrugs|real]`."""
+"""The methods beside their papers: `python benchmarks/methods.py [simulated|shrugs|real|validation]`."""
 
 import sys
 import time
@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from common import import_optical, label_simulated, optical_errors, rms, scratch, table, wrap
+from ik import validation
 from scipy.integrate import cumulative_trapezoid
 
 import ik_core
@@ -176,5 +177,6 @@ def real():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("simulated", "shrugs", "real"):
-        {"simulated": simulated, "shrugs": shrugs, "real": real}[part]()
+    parts = {"simulated": simulated, "shrugs": shrugs, "real": real, "validation": validation}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
